@@ -1,0 +1,302 @@
+"""The container for top-t ballots."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from bayesrank.data import arrays, summary
+from bayesrank.data.cleaning import Cleaning, Marks, checked_rules, clean
+from bayesrank.data.names import as_names, checked_items, listed
+from bayesrank.data.orderings import marks_from_orderings
+from bayesrank.data.ranks import rows_from_ranks
+from bayesrank.data.report import Report
+from bayesrank.data.sampling import Seed, resample_counts, split_counts
+from bayesrank.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Rankings:
+    """Ballots that each list some items, best first. Unlisted items rank below listed ones.
+
+    Immutable. Make one with `bayesrank.read`, `from_orderings` or `from_ranks`. Two are equal
+    when their items and their counts of each ballot are, in whatever order the ballots come.
+
+    Attributes
+    ----------
+    items : tuple of str
+        The r names, in the order declared.
+    orders : (distinct, longest) array of int32
+        Positions in `items`, best first, padded with -1. A row per distinct ballot, in order of
+        first appearance. A complete ballot holds r-1 entries, since the last is implied.
+    lengths : (distinct,) array of int
+        Entries in each row of `orders`, from 1 to r-1.
+    counts : (distinct,) array of float
+        How many cast each ballot. Positive, and possibly fractional.
+    max_ranks : int or None
+        The most items that the ballot form allowed, if that is known and below r-1.
+    report : Report
+        What cleaning changed. False if it changed nothing.
+    """
+
+    items: tuple[str, ...]
+    orders: np.ndarray
+    lengths: np.ndarray
+    counts: np.ndarray
+    max_ranks: int | None
+    report: Report
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("Use Rankings.from_orderings, Rankings.from_ranks or bayesrank.read.")
+
+    @classmethod
+    def from_orderings(
+        cls,
+        orderings: Any,
+        items: Iterable[Any] | None = None,
+        counts: Any = None,
+        *,
+        unranked: Iterable[Any] = (),
+        max_ranks: int | None = None,
+        **cleaning: Unpack[Cleaning],
+    ) -> "Rankings":
+        """Ballots from lists of items, best first.
+
+        Parameters
+        ----------
+        orderings : list of lists, array, or dict from ordering to count
+            None, NaN and "" are skipped ranks. A nested list or set is a tie.
+        items : list, optional
+            Every item, ranked or not. By default, those that appear.
+        counts : list of float, optional
+            How many cast each ordering. One each by default.
+        unranked : list, optional
+            Further values that stand for no item, such as a padding 0.
+        max_ranks : int, optional
+            The most items that the ballot form allowed.
+        **cleaning
+            As for `bayesrank.read`, except that `repeats` defaults to "error".
+        """
+        rules = checked_rules({"repeats": "error", **cleaning})
+        marks = marks_from_orderings(orderings, items, counts, unranked, rules["spaces"])
+        return from_marks(replace(marks, max_ranks=max_ranks), rules)
+
+    @classmethod
+    def from_ranks(
+        cls,
+        table: Any,
+        counts: Any = None,
+        *,
+        items: Iterable[Any] | None = None,
+        zero_based: bool | None = None,
+        max_ranks: int | None = None,
+        **cleaning: Unpack[Cleaning],
+    ) -> "Rankings":
+        """Ballots from a table with a column per item, holding its rank."""
+        ranks = np.array(table, float)
+        ranks[ranks == -99] = np.nan
+        if items is None:
+            items = getattr(table, "columns", range(1, ranks.shape[1] + 1))
+        names = checked_items(items)
+        rows = rows_from_ranks(ranks, names, zero_based, arrays.row_number)
+        return from_marks(Marks(names, rows, counts, max_ranks=max_ranks), checked_rules(cleaning))
+
+    @classmethod
+    def from_indices(
+        cls, orders: Any, items: Iterable[Any], counts: Any = None, *, max_ranks: int | None = None
+    ) -> "Rankings":
+        """Ballots from an integer array of positions in `items`, best first, padded with -1.
+
+        Nothing is cleaned. Equal ballots are merged, and those with a count of 0 left out.
+        """
+        names = checked_items(items)
+        orders = arrays.checked_orders(orders, len(names))
+        counts = arrays.checked_counts(counts, len(orders))
+        return _merged(names, orders, counts, max_ranks, Report())
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Rankings":
+        """The inverse of `to_dict`. Refuses anything that `to_dict` could not have written."""
+        match stored:
+            case {
+                "items": list(items),
+                "ballots": list(ballots),
+                "counts": list(counts),
+                "max_ranks": max_ranks,
+                "report": report,
+            } if (
+                all(type(name) is str for name in items)
+                and all(type(ballot) is list for ballot in ballots)
+                and all(type(i) is int and 0 <= i < len(items) for b in ballots for i in b)
+                and all(type(count) in (int, float) and count > 0 for count in counts)
+            ):
+                orders = arrays.padded([i for b in ballots for i in b], list(map(len, ballots)))
+                data = cls.from_indices(orders, items, counts)
+                return _merged(
+                    data.items, data.orders, data.counts, max_ranks, Report.from_dict(report)
+                )
+        raise InputError(
+            "The stored ballots are damaged: expected items (names), ballots (lists of positions "
+            "in items), counts (positive numbers), max_ranks and report."
+        )
+
+    @property
+    def total(self) -> float:
+        """The number of ballots: the sum of `counts`."""
+        return float(self.counts.sum())
+
+    def to_counts(self) -> dict[tuple[str, ...], float]:
+        """The count of each distinct ballot. The key of a complete ballot lists all r items."""
+        orders = arrays.with_last_item(self.orders, len(self.items)).tolist()
+        return {
+            tuple([self.items[position] for position in order if position >= 0]): count
+            for order, count in zip(orders, self.counts.tolist(), strict=True)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain lists and dicts, for JSON. Ballots hold positions in `items`."""
+        rows = zip(self.orders.tolist(), self.lengths.tolist(), strict=True)
+        return {
+            "items": list(self.items),
+            "ballots": [order[:length] for order, length in rows],
+            "counts": self.counts.tolist(),
+            "max_ranks": self.max_ranks,
+            "report": self.report.to_dict(),
+        }
+
+    def with_counts(self, counts: Any) -> "Rankings":
+        """The same distinct ballots with new counts, less those at 0. The report starts afresh."""
+        counts = arrays.checked_counts(counts, len(self.counts))
+        return _merged(self.items, self.orders, counts, self.max_ranks, Report())
+
+    def split(self, rng: Seed, size: float | None = None) -> tuple["Rankings", "Rankings"]:
+        """`size` ballots (half by default) drawn without replacement, and the rest.
+
+        A count of 2.3 is drawn as three pieces: 1, 1 and 0.3. The first part gets the share
+        ``size / total`` of all pieces, so with fractional counts its total is only near `size`.
+        """
+        order = self._canonical_order()
+        first, rest = split_counts(self.counts[order], rng, size)
+        back = np.argsort(order)
+        return self.with_counts(first[back]), self.with_counts(rest[back])
+
+    def resample(self, rng: Seed, size: int | None = None) -> "Rankings":
+        """`size` ballots (`total` by default) drawn with replacement. Needs whole counts."""
+        order = self._canonical_order()
+        return self.with_counts(resample_counts(self.counts[order], rng, size)[np.argsort(order)])
+
+    def reorder(self, items: Iterable[Any]) -> "Rankings":
+        """The same ballots (the keys of `to_counts`) over `items`, which may add new names."""
+        names = checked_items(items)
+        if missing := [name for name in self.items if name not in set(names)]:
+            raise InputError(
+                f"The ballots are over {listed(missing)}, missing from the items {listed(names)}. "
+                "Correct the names, or leave those out with restrict()."
+            )
+        return _merged(names, self._renumbered(names), self.counts, self.max_ranks, self.report)
+
+    def restrict(self, items: Iterable[Any]) -> "Rankings":
+        """The ballots over `items` only, in that order.
+
+        Other items are taken out and those below move up. Ballots left empty are dropped. The
+        report counts both.
+        """
+        names = as_names(items)
+        if unknown := [name for name in names if name not in self.items]:
+            raise InputError(
+                f"There is no item {listed(unknown)}. The items are {listed(self.items, 40)}."
+            )
+        everything = names + tuple(name for name in self.items if name not in names)
+        marks = Marks(
+            checked_items(everything),
+            self._renumbered(everything),
+            self.counts,
+            max_ranks=self.max_ranks,
+            withdrawn=frozenset(range(len(names), len(everything))),
+            report=self.report,
+        )
+        return from_marks(marks, checked_rules({}))
+
+    def summary(self) -> str:
+        """Size, ballot lengths, first choices and what cleaning changed, as text."""
+        return summary.as_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Rankings: {summary.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Rankings):
+            return NotImplemented
+        mine, theirs = self._canonical_order(), other._canonical_order()
+        return (
+            self.items == other.items
+            and np.array_equal(self.orders[mine], other.orders[theirs])
+            and np.array_equal(self.counts[mine], other.counts[theirs])
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.items, self.orders.shape))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that the copy's arrays are read-only too.
+        return _merged, (self.items, self.orders, self.counts, self.max_ranks, self.report)
+
+    def _canonical_order(self) -> np.ndarray:
+        return np.lexsort(self.orders.T[::-1])
+
+    def _renumbered(self, names: tuple[str, ...]) -> np.ndarray:
+        position = {name: index for index, name in enumerate(names)}
+        moved = np.array([*(position[name] for name in self.items), -1], np.int32)
+        return moved[arrays.with_last_item(self.orders, len(self.items))]
+
+
+def from_marks(marks: Marks, rules: dict[str, str]) -> Rankings:
+    """Clean what a reader found."""
+    items, orders, counts, report = clean(marks, rules)
+    if not counts.any():
+        raise _no_ballots(report)
+    return _merged(checked_items(items), orders, counts, marks.max_ranks, report)
+
+
+def _no_ballots(report: Report) -> InputError:
+    cause = str(report).replace("\n", "; ") if report else "none has a count above 0"
+    return InputError(f"There are no ballots: {cause}. At least one must rank an item.")
+
+
+def _merged(
+    items: tuple[str, ...], orders: np.ndarray, counts: np.ndarray, max_ranks: Any, report: Report
+) -> Rankings:
+    """Build a `Rankings` from valid orderings."""
+    if not counts.any():
+        raise _no_ballots(report)
+    orders, counts = orders[counts > 0, : len(items) - 1], counts[counts > 0]
+    first, group = arrays.distinct_rows(orders)
+    lengths = (orders[first] >= 0).sum(axis=1)
+    fields = {
+        "orders": np.ascontiguousarray(orders[first, : lengths.max()], np.int32),
+        "lengths": lengths,
+        "counts": np.bincount(group, counts),
+    }
+    for array in fields.values():
+        array.flags.writeable = False
+    cap = _checked_cap(max_ranks, int(lengths.max()), len(items))
+    data = object.__new__(Rankings)
+    vars(data).update(fields, items=items, max_ranks=cap, report=report)
+    return data
+
+
+def _checked_cap(max_ranks: Any, longest: int, item_count: int) -> int | None:
+    if max_ranks is None:
+        return None
+    if not isinstance(max_ranks, int | np.integer) or isinstance(max_ranks, bool):
+        raise InputError(f"max_ranks must be a whole number or None, not {max_ranks!r}.")
+    if max_ranks < longest:
+        raise InputError(
+            f"max_ranks is {max_ranks}, but a ballot ranks {longest} items. "
+            "Give the number of ranks that the ballot form offered."
+        )
+    return int(max_ranks) if max_ranks < item_count - 1 else None
