@@ -1,0 +1,1 @@
+"""Distributions over complete rankings, behind one protocol."""

@@ -1,0 +1,86 @@
+"""What Mallows and Plackett-Luce mixtures share: weights, and components that can be reordered."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from bayesrank.errors import InputError
+from bayesrank.models.base import Params, RankingModel, Weights, check_whole
+
+MAX_COMPONENTS = 100
+
+# An empty component keeps this share, so that its logarithm stays finite.
+_LEAST_WEIGHT = 1e-200
+
+
+@dataclass(frozen=True)
+class Mixture(RankingModel):
+    """A model whose parameters all have the component as their first axis."""
+
+    components: int = 1
+    weight_prior: float = field(default=1.0, kw_only=True, repr=False)
+
+    any_depth: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "components", check_whole("components", self.components, 1))
+        if self.components > MAX_COMPONENTS:
+            raise InputError(f"components is {self.components}; use at most {MAX_COMPONENTS}.")
+        object.__setattr__(self, "weight_prior", float(positive("weight_prior", self.weight_prior, ())))
+
+    def mixing_weights(self, params: Params) -> Float[Array, " component"]:
+        return jax.nn.softmax(params["log_weights"])
+
+    def canonical(self, params: Params) -> Params:
+        order = np.argsort(-params["log_weights"], kind="stable")
+        return {name: value[order] for name, value in params.items()}
+
+    def _log_weights(self, params: Params) -> Float[Array, " component"]:
+        return jax.nn.log_softmax(params["log_weights"])
+
+    def _fit_log_weights(self, totals: Weights) -> Float[Array, " component"]:
+        return jnp.log(jnp.maximum(totals.sum(axis=1) / totals.sum(), _LEAST_WEIGHT))
+
+    def _prior_log_weights(self) -> Float[Array, " component"]:
+        import numpyro
+        from numpyro.distributions import Dirichlet
+
+        if self.components == 1:
+            return jnp.log(numpyro.deterministic("weight", jnp.ones(1)))
+        return jnp.log(numpyro.sample("weight", Dirichlet(jnp.full(self.components, self.weight_prior))))
+
+    def _given_log_weights(self, weights: Any) -> Float[np.ndarray, " component"]:
+        values = positive("init's weights", weights, (self.components,))
+        return np.log(values / values.sum())
+
+
+def shares(params: Params) -> Float[np.ndarray, " component"]:
+    """The mixing weights, without a trip through JAX."""
+    weights = np.exp(params["log_weights"] - np.max(params["log_weights"]))
+    return weights / weights.sum()
+
+
+def split_component(params: Params, source: int, target: int) -> Params:
+    """Overwrite `target` with a copy of `source`, and share the weight of `source` between them."""
+    split = {name: value.copy() for name, value in params.items()}
+    for value in split.values():
+        value[target] = value[source]
+    split["log_weights"][[source, target]] -= np.log(2)
+    return split
+
+
+def positive(name: str, given: Any, shape: tuple[int, ...], or_zero: bool = False) -> np.ndarray:
+    """`given` as finite positive numbers of this shape, or an error that names it."""
+    wanted = f"{' x '.join(map(str, shape))} finite positive number(s)" if shape else "a positive number"
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    allowed = np.isfinite(values) & (values >= 0 if or_zero else values > 0)
+    if values.shape != shape or not allowed.all():
+        raise InputError(f"{name} must be {wanted}, not {given!r}.")
+    return values
