@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict, get_args, get_type_hints
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayesrank.data.arrays import (
     repeated,
     row_number,
 )
-from bayesrank.data.names import listed, quoted
+from bayesrank.data.names import checked_items, listed, quoted
 from bayesrank.data.report import Report
 from bayesrank.errors import InputError
 
@@ -72,6 +72,20 @@ class Marks:
     max_ranks: int | None = None
     withdrawn: frozenset[int] = frozenset()
     report: Report = field(default_factory=Report)
+
+    def over(self, items: Sequence[str]) -> "Marks":
+        """The same marks over the items that the user declared, in that order."""
+        names = checked_items(items)
+        withdrawn = [self.items[position] for position in sorted(self.withdrawn)]
+        names += tuple(name for name in withdrawn if name not in names)
+        position = {name: index for index, name in enumerate(names)}
+        if missing := [name for name in self.items if name not in position]:
+            raise InputError(
+                f"items= lacks {listed(missing)}. List every item; restrict() drops some later."
+            )
+        moved = np.array([*(position[name] for name in self.items), REMOVED, TIE, SKIP], np.int32)
+        gone = frozenset(position[name] for name in withdrawn)
+        return replace(self, items=names, rows=moved[self.rows], withdrawn=gone)
 
 
 def clean(marks: Marks, rules: dict[str, str]) -> tuple[list[str], np.ndarray, np.ndarray, Report]:

@@ -1,16 +1,17 @@
 """The container for top-t ballots."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from bayesrank.data import arrays, summary
+from bayesrank.data import arrays, summary, writing
 from bayesrank.data.cleaning import Cleaning, Marks, checked_rules, clean
 from bayesrank.data.names import as_names, checked_items, listed
 from bayesrank.data.orderings import marks_from_orderings
-from bayesrank.data.ranks import rows_from_ranks
+from bayesrank.data.rank_table import marks_from_ranks
 from bayesrank.data.report import Report
 from bayesrank.data.sampling import Seed, resample_counts, split_counts
 from bayesrank.errors import InputError
@@ -90,17 +91,29 @@ class Rankings:
         *,
         items: Iterable[Any] | None = None,
         zero_based: bool | None = None,
+        unranked: Iterable[Any] = (),
         max_ranks: int | None = None,
         **cleaning: Unpack[Cleaning],
     ) -> "Rankings":
-        """Ballots from a table with a column per item, holding its rank."""
-        ranks = np.array(table, float)
-        ranks[ranks == -99] = np.nan
-        if items is None:
-            items = getattr(table, "columns", range(1, ranks.shape[1] + 1))
-        names = checked_items(items)
-        rows = rows_from_ranks(ranks, names, zero_based, arrays.row_number)
-        return from_marks(Marks(names, rows, counts, max_ranks=max_ranks), checked_rules(cleaning))
+        """Ballots from a table with a column per item, holding its rank.
+
+        Parameters
+        ----------
+        table : array, list of lists, or pandas or Polars DataFrame
+            1 is the best rank. None, NaN, 0 and -99 mean unranked. Every column is an item: use
+            `bayesrank.read` for a DataFrame that has other columns too.
+        counts : list of float, optional
+            How many cast each row. One each by default.
+        items : list, optional
+            A name for each column. By default, a DataFrame's headings, or "1", "2" and so on.
+        zero_based : bool, optional
+            Whether 0 is the best rank (and -1 unranked). Required if the ranks look so.
+        unranked, max_ranks, **cleaning
+            As for `bayesrank.read`.
+        """
+        rules = checked_rules(cleaning)
+        marks = marks_from_ranks(table, items, counts, zero_based, unranked)
+        return from_marks(replace(marks, max_ranks=max_ranks), rules)
 
     @classmethod
     def from_indices(
@@ -217,6 +230,14 @@ class Rankings:
             report=self.report,
         )
         return from_marks(marks, checked_rules({}))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that `bayesrank.read` reads back unchanged, completely or not at all.
+
+        The extension chooses the format: .csv or .tsv, or PrefLib's .soi, .soc, .toi or .toc,
+        which hold whole counts only.
+        """
+        writing.write(self, path)
 
     def summary(self) -> str:
         """Size, ballot lengths, first choices and what cleaning changed, as text."""

@@ -10,15 +10,6 @@ from bayesrank.data.names import quoted
 from bayesrank.errors import InputError
 
 
-def rows_from_ranks(
-    ranks: np.ndarray, items: Sequence[str], zero_based: bool | None, locate: Locate
-) -> np.ndarray:
-    """Turn a (ballots, items) array of ranks, NaN where unranked, into rows of marks."""
-    ballots, positions = np.nonzero(~np.isnan(ranks))
-    values = ranks[ballots, positions]
-    return rows_from_entries(ballots, positions, values, len(ranks), items, zero_based, locate)
-
-
 def rows_from_entries(
     ballots: np.ndarray,
     positions: np.ndarray,

@@ -18,6 +18,7 @@ WORDING = {
     "write_in_removed": "had a write-in removed",
     "item_removed": "had a withdrawn or excluded item removed",
     "name_trimmed": "had spaces trimmed from a name",
+    "name_respelled": "had a name matched to its usual spelling",
     "skip_dropped": "dropped for a skipped rank",
     "repeat_dropped": "dropped for a repeated item",
     "tie_dropped": "dropped for a tie or overvote",

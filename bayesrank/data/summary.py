@@ -14,8 +14,8 @@ Rows = list[tuple[str, str, str]]
 
 
 def by_length(data: "Rankings") -> np.ndarray:
-    """Ballots of each length from 1 to r-1."""
-    return np.bincount(data.lengths, data.counts, len(data.items))[1:]
+    """Ballots of each length, from 1 to the longest."""
+    return np.bincount(data.lengths, data.counts)[1:]
 
 
 def first_choices(data: "Rankings") -> np.ndarray:
@@ -67,7 +67,7 @@ def _tables(data: "Rankings") -> dict[str, Rows]:
     return {
         "Items ranked": [
             row("all" if length == complete else str(length), count)
-            for length, count in enumerate(by_length(data)[: data.orders.shape[1]], 1)
+            for length, count in enumerate(by_length(data), 1)
         ],
         "First choice": list(map(row, data.items, first_choices(data))),
     }

@@ -1,0 +1,116 @@
+"""The command's side of reading: a flag for every option of `read`, and `describe`."""
+
+import argparse
+import ast
+import json
+import re
+import shlex
+import sys
+from typing import Any
+
+from bayesrank.data import Rankings, read
+from bayesrank.data.cleaning import CHOICES
+from bayesrank.data.options import FORMATS, LAYOUTS
+from bayesrank.data.summary import by_length, first_choices
+from bayesrank.errors import InputError
+
+
+def _character(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+_NAMES = {"nargs": "+", "metavar": "NAME"}
+_READING: dict[str, dict[str, Any]] = {
+    "format": {"choices": FORMATS, "help": "the kind of file"},
+    "layout": {
+        "choices": LAYOUTS,
+        "help": "a column per choice; a column per item, holding ranks; a ballot per cell; "
+        "a row per ballot and item; a column per item and rank",
+    },
+    "question": {"metavar": "TEXT", "help": "part of the title of the question or contest to read"},
+    "columns": {**_NAMES, "help": "the headings of the columns that hold the ballots"},
+    "count_column": {"metavar": "NAME", "help": "the heading of the counts or weights"},
+    "items": {**_NAMES, "help": "every item, in the order wanted"},
+    "zero_based": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether 0 is the first rank or item number, or means unranked",
+    },
+    "unranked": {"nargs": "+", "metavar": "VALUE", "help": "further values that mean unranked"},
+    "max_ranks": {"type": int, "metavar": "K", "help": "the most items that the form allowed"},
+    "header": {"type": int, "metavar": "LINE", "help": "the line of the headings, from 1"},
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "delimiter": {"type": _character, "metavar": "CHAR", "help": "between cells, such as ; or tab"},
+    "separator": {"type": _character, "metavar": "TEXT", "help": "between the items in one cell"},
+    "encoding": {"metavar": "NAME", "help": "the text encoding, such as cp1251"},
+}
+_ABSENT = {"count_column": "each row counts once", "header": "the table has no headings"}
+_CLEANING = {
+    "skips": "a skipped rank",
+    "repeats": "a repeated item",
+    "ties": "a tie or overvote",
+    "empty": "a ballot with no valid choice",
+    "write_ins": "a write-in marker",
+    "spaces": "spaces around a name",
+}
+_OPTIONS = [*_READING, *_CLEANING]
+_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_VALUE = rf"True|False|[0-9]+|{_STRING}|\[(?:(?:{_STRING})(?:, )?)*\]"
+_ARGUMENT = re.compile(rf"(?<![\w'])({'|'.join(_OPTIONS)})=({_VALUE})?")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add FILE, and a flag for each option of `read`."""
+    parser.add_argument("file", metavar="FILE", help="ballots: CSV, TSV, xlsx, PrefLib or BLT")
+    group = parser.add_argument_group("reading (detected where the file leaves no doubt)")
+    for option, settings in _READING.items():
+        group.add_argument(_flag(option), **settings)
+        if option in _ABSENT:
+            absent: dict[str, Any] = {"action": "store_const", "const": False, "dest": option}
+            group.add_argument(_flag(f"no_{option}"), help=_ABSENT[option], **absent)
+    group = parser.add_argument_group("cleaning")
+    for option, subject in _CLEANING.items():
+        description = f"what to do with {subject} (default: {CHOICES[option][0]})"
+        group.add_argument(_flag(option), choices=CHOICES[option], help=description)
+
+
+def read_from(args: argparse.Namespace) -> Rankings:
+    """Read the file as the flags say. Errors name flags in place of Python's arguments."""
+    options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    try:
+        return read(args.file, **options)
+    except InputError as error:
+        raise InputError(_ARGUMENT.sub(_as_flag, str(error))) from None
+
+
+def describe(args: argparse.Namespace) -> None:
+    """Print how the file was understood, as text or as JSON."""
+    data = read_from(args)
+    if not args.json:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(data.summary().encode(encoding, "backslashreplace").decode(encoding))
+        return
+    description = {
+        "items": data.items,
+        "ballots": data.total,
+        "distinct": len(data.counts),
+        "max_ranks": data.max_ranks,
+        "by_length": by_length(data).tolist(),
+        "first_choices": dict(zip(data.items, first_choices(data).tolist(), strict=True)),
+        "report": data.report.to_dict(),
+    }
+    print(json.dumps(description, indent=2))
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    try:
+        value = ast.literal_eval(argument[2] or "True")
+    except (ValueError, SyntaxError):  # the user's own text, which only looked like an argument
+        return argument[0]
+    if isinstance(value, bool):
+        return _flag(argument[1] if value else f"no_{argument[1]}")
+    values = value if isinstance(value, list) else [value]
+    return shlex.join([_flag(argument[1]), *map(str, values)])

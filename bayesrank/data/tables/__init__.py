@@ -1,0 +1,1 @@
+"""Ballots in tables: CSV, workbooks and DataFrames."""

@@ -1,0 +1,258 @@
+"""Find the header of a table: below title rows, over several rows, or absent."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, takewhile
+
+from bayesrank.data.names import listed, quoted
+from bayesrank.data.tables import words as w
+from bayesrank.data.tables.native import FIRST_HEADING
+from bayesrank.data.tables.table import Column, Row, Table, fill
+from bayesrank.errors import InputError
+
+_HEAD_ROWS = 60
+
+Cells = Sequence[str]
+
+
+def build_table(rows: Iterator[Row], header: int | None, place: Callable[[int], str]) -> Table:
+    """Split rows into header and body. `header` is its line, False for none, or None to find it."""
+    head = _head(rows, header)
+    if not head:
+        raise InputError(
+            f"There are no ballots: {'the header line is' if header else 'all is'} blank."
+        )
+    width = max(len(cells) for _, cells in head)
+    grid = [[cell.strip() for cell in cells] + [""] * (width - len(cells)) for _, cells in head]
+    start = 0 if header is not None else _below_titles(grid)
+    if header is False or (header is None and _is_data(grid[start:], place(head[start][0]))):
+        start = _first_ballot(grid, start)
+        columns, depth, notes = [], 0, ["No header row: columns are numbered from 1"]
+    elif FIRST_HEADING.fullmatch(grid[start][0]):
+        columns, depth, notes = [Column(cell, cell) for cell in head[start][1]], 1, []
+    else:
+        columns, depth, notes = _columns(grid[start:])
+    if start:
+        titles = listed((" ".join(filter(None, cells)) for cells in grid[:start]), 3)
+        notes.append(f"Passed over above the table: {titles}")
+
+    lines, last_row, blank = fill(columns, chain(head[start + depth :], rows))
+    if not len(lines):
+        raise InputError(
+            f"There are no ballots below the header ({place(head[start][0]).lower()})."
+        )
+    if not depth:
+        for number, column in enumerate(columns, 1):
+            column.name = column.label = str(number)
+    columns = [c for c in columns if c.label or any(chunk.strip("\0 \t") for chunk in c.chunks)]
+    if blank:
+        notes.append(f"Passed over {blank:,} blank row{'s' * (blank > 1)}")
+    return Table(columns, lines, place, bool(depth), notes, last_row)
+
+
+def _head(rows: Iterator[Row], header: int | None) -> list[Row]:
+    """The first rows that are not blank, from the header on if its line is known."""
+    head: list[Row] = []
+    for line, cells in rows:
+        if line >= (header or 0) and "".join(cells).strip():
+            head.append((line, cells))
+            if len(head) == _HEAD_ROWS:
+                break
+    return head
+
+
+def _filled(cells: Cells) -> int:
+    return sum(map(bool, cells))
+
+
+def _announces_ballots(cells: Cells) -> bool:
+    def announces(cell: str) -> bool:
+        position = w.position_in(cell)
+        known = (w.COUNT, w.ORDERING, w.BALLOT_ID, FIRST_HEADING)
+        return bool(position and position[2]) or any(p.fullmatch(w.words(cell)) for p in known)
+
+    return any(map(announces, cells))
+
+
+def _below_titles(grid: list[list[str]]) -> int:
+    """The first row that is not a title, a line of export details or a row of group names."""
+    widest = max(map(_filled, grid))
+    for index, cells in enumerate(grid[:-1]):
+        filled, below = _filled(cells), grid[index + 1 :]
+        if FIRST_HEADING.fullmatch(cells[0]) or _has_spans(cells, below):
+            return index
+        if filled == 1 < widest:
+            continue
+        if _announces_ballots(cells) and not (filled <= 2 and _heads_more(below, filled)):
+            return index
+        if filled >= 0.6 * widest and not (filled <= 2 and _heads_more(below, filled - 1)):
+            return index
+    return next(index for index, cells in enumerate(grid) if _filled(cells) == widest)
+
+
+def _heads_more(below: list[list[str]], than: int) -> bool:
+    """Whether a wider header follows, after at most some more lines of two cells."""
+    for index, cells in enumerate(below[:-1]):
+        wordy = all(w.number_in(cell) is None for cell in cells)
+        if wordy and _filled(cells) > than and _announces_ballots(cells):
+            return True
+        if _filled(cells) > 2:
+            return wordy and any(w.number_in(cell) is not None for cell in below[index + 1])
+    return False
+
+
+def _tokens(cell: str) -> set[str]:
+    parts = (w.folded(part) for part in re.split(r"[>;|,]", cell))
+    return {part for part in parts if w.number_in(part) is None and not w.is_missing(part)}
+
+
+def _is_data(grid: list[list[str]], place: str) -> bool:
+    """Whether the first row is a ballot like those below it."""
+    first, below = grid[0], grid[1:]
+    if not below or _announces_ballots(first) or _has_spans(first, below) or _qualtrics_depth(grid):
+        return False
+    ranks = first[1:] if _tokens(first[0]) else first
+    if not any(map(_tokens, ranks)) and _filled(ranks) and len(ranks) > 1:
+        return _is_numeric_data(first, below, place)
+    names = set().union(*map(_tokens, first))
+    own_column = any(
+        _tokens(cell) & _tokens(cells[at]) for cells in below for at, cell in enumerate(first)
+    )
+    later = set().union(*(_tokens(cell) for cells in below for cell in cells))
+    numbers_below = any(w.rank_in(cell) is not None for cells in below for cell in cells[1:])
+    return len(names & later) > len(names) / 2 and (own_column or not numbers_below)
+
+
+def _is_numeric_data(first: Cells, below: list[list[str]], place: str) -> bool:
+    """Tell a first row of ranks or item numbers from headings that are numbers."""
+    if any(_tokens(cell) for cells in below for cell in cells[1:]):
+        return any(_tokens(cells[0]) for cells in below) and not any(
+            _tokens(cell) for cells in below for cell in cells[1:-1]
+        )
+    numbers = [number for cell in first if (number := w.number_in(cell)) is not None]
+    seen = [w.number_in(cell) or 0 for cells in below for cell in cells[1:]]
+    if not numbers or max(numbers[1:] or numbers) > max(len(first), *seen):
+        return False
+    counting = numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+    if counting and not first[0] and all(first[1:]) and all(cells[0] for cells in below):
+        return False
+    if counting and all(first):
+        raise InputError(
+            f"{place} could be headings or a ballot. Pass header=1 (its line) if it is headings, "
+            "or header=False. Say too whether the numbers are ranks (layout='ranks') or item "
+            "numbers, best first (layout='choices')."
+        )
+    return True
+
+
+def _first_ballot(grid: list[list[str]], start: int) -> int:
+    """With no header, short ballots at the top must not be taken for titles."""
+    later = set().union(*(_tokens(cell) for cells in grid[start:] for cell in cells))
+    for index, cells in enumerate(grid[:start]):
+        names = set().union(*map(_tokens, cells))
+        if not names or names & later or not w.ORDERING.fullmatch(w.words("".join(cells))):
+            return index
+    return start
+
+
+def _columns(grid: list[list[str]]) -> tuple[list[Column], int, list[str]]:
+    """The columns, the number of header rows, and a note on the kind of export."""
+    if depth := _qualtrics_depth(grid):
+        return _qualtrics(grid[:depth]), depth, ["Qualtrics export"]
+    if _has_spans(grid[0], grid[1:]):
+        return _spanned(grid[0], grid[1]), 2, ["Two header rows: questions, then their parts"]
+    return [_column(cell, number) for number, cell in enumerate(grid[0], 1)], 1, []
+
+
+def _column(heading: str, number: int) -> Column:
+    if grid_row := re.fullmatch(r"(.*?\S)\s*\[(.+)\]", heading[:2000], re.DOTALL):
+        return Column(heading, grid_row[2].strip(), grid_row[1])
+    return Column(heading or f"column {number}", heading)
+
+
+def _has_spans(upper: Cells, below: list[list[str]]) -> bool:
+    """Whether `upper` names questions once, over columns that the next row tells apart."""
+    if len(below) < 2:
+        return False
+    upper, lower = [_unless_unnamed(cell) for cell in upper], below[0]
+    if w.words(upper[0]) == "respondent id" and not lower[0]:
+        return True
+    labels = [
+        bool(_tokens(cell)) and all(cells[at] != cell for cells in below[1:])
+        for at, cell in enumerate(lower)
+    ]
+    spans = sum(
+        bool(upper[at] and not upper[at + 1] and labels[at] and labels[at + 1])
+        for at in range(len(upper) - 1)
+    )
+    return spans > 1 or (spans == 1 and any(a and not b for a, b in zip(upper, lower, strict=True)))
+
+
+def _unless_unnamed(heading: str) -> str:
+    return "" if re.fullmatch(r"Unnamed: [0-9]+|_duplicated_[0-9]+", heading) else heading
+
+
+def _spanned(upper: Cells, lower: Cells) -> list[Column]:
+    columns, title = [], ""
+    for number, (above, label) in enumerate(zip(upper, lower, strict=True), 1):
+        above = _unless_unnamed(above)
+        title = above or title
+        if label and label not in ("Response", "Open-Ended Response"):
+            columns.append(Column(f"{title} [{label}]" if title else label, label, title))
+        else:
+            columns.append(Column(above or f"column {number}", above))
+            title = ""
+    return columns
+
+
+def _qualtrics_depth(grid: list[list[str]]) -> int:
+    for depth, cells in enumerate(grid[1:3], 2):
+        if any(re.match(r"""\{\s*["']ImportId""", cell, re.IGNORECASE) for cell in cells):
+            return depth
+    if len(grid) < 2:
+        return 0
+    # Older exports, and edited ones, have the tags and the texts only.
+    tags, texts = ({w.words(cell) for cell in cells} for cells in grid[:2])
+    is_tagged = any(re.fullmatch(r"q [0-9]+ [0-9]+", tag) for tag in tags)
+    return 2 if is_tagged and texts & {"start date", "response id"} else 0
+
+
+def _qualtrics(header: list[list[str]]) -> list[Column]:
+    has_ids = "importid" in "".join(header[-1]).lower()
+    tags, texts = header[0], header[-2 if has_ids else -1]
+    columns = [
+        Column(tag or f"column {number}", text)
+        for number, (tag, text) in enumerate(zip(tags, texts, strict=True), 1)
+    ]
+    questions = defaultdict(list)
+    for column, last in zip(columns, header[-1], strict=True):
+        known = re.search(r"(?:[0-9]+_)?QID[^\"']+", last, re.IGNORECASE) if has_ids else None
+        tag = known[0] if known else column.name
+        # The order in which choices were displayed is a permutation too, but not an answer.
+        if re.search(r"_(DO|TEXT|GROUP)(_|$)", f"{tag}_{column.name}", re.IGNORECASE):
+            column.label = ""
+        elif part := re.fullmatch(r"(.+?)_x?[0-9]+(_RANK)?", tag, re.IGNORECASE):
+            questions[part[1].upper()].append(column)
+    for question in questions.values():
+        _split_question_text(question)
+    return columns
+
+
+def _split_question_text(columns: list[Column]) -> None:
+    """Turn "Question - Item" into a title and a label. Either may hold dashes of its own."""
+    texts = [re.sub(r"\s[\u2013\u2014]\s", " - ", " ".join(c.label.split())) for c in columns]
+    shared = _shared_start(texts)
+    dash = " - " if " - " in shared else "-"
+    question = shared.rpartition(dash)[0]
+    tag = _shared_start([column.name for column in columns]).rpartition("_")[0]
+    for column in columns:
+        label = " ".join(column.label.split())[len(question + dash) if question else 0 :]
+        is_grouped = column.name.upper().endswith("_RANK")
+        column.label = label.removesuffix(" - Rank") if is_grouped else label
+        column.title = ": ".join(filter(None, [tag, question])) or quoted(columns[0].name)
+
+
+def _shared_start(texts: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in alike)
