@@ -1,0 +1,100 @@
+"""Learn preferences from unfinished rankings, even when stopping depends on them.
+
+Names are imported on first use, so reading ballots loads no JAX, and a fit loads neither NumPyro
+nor ArviZ.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bayesrank.data import Rankings, read
+    from bayesrank.errors import ConvergenceWarning, InputError
+    from bayesrank.estimate.assumptions import sensitivity
+    from bayesrank.estimate.cross_validation import cross_validate
+    from bayesrank.estimate.fitting import fit
+    from bayesrank.estimate.resampling import bootstrap
+    from bayesrank.estimate.result import Fit, load
+    from bayesrank.estimate.solver import Solver
+    from bayesrank.models.base import RankingModel
+    from bayesrank.models.mallows import Mallows, MallowsParams
+    from bayesrank.models.plackett_luce import PlackettLuce, PlackettLuceParams
+    from bayesrank.models.smooth import SmoothRanking
+    from bayesrank.posterior.comparison import compare_intervals, loo
+    from bayesrank.posterior.model import numpyro_model
+    from bayesrank.posterior.priors import GMRF, AdaptiveGMRF, Ignorable
+    from bayesrank.posterior.sampling import sample
+    from bayesrank.posterior.summaries import consensus, predictive_check
+
+__all__ = [
+    "GMRF",
+    "AdaptiveGMRF",
+    "ConvergenceWarning",
+    "Fit",
+    "Ignorable",
+    "InputError",
+    "Mallows",
+    "MallowsParams",
+    "PlackettLuce",
+    "PlackettLuceParams",
+    "RankingModel",
+    "Rankings",
+    "SmoothRanking",
+    "Solver",
+    "bootstrap",
+    "compare_intervals",
+    "consensus",
+    "cross_validate",
+    "fit",
+    "load",
+    "loo",
+    "numpyro_model",
+    "predictive_check",
+    "read",
+    "sample",
+    "sensitivity",
+]
+
+_SUBPACKAGES = ("plots", "study")
+_HOMES = {
+    "Rankings": "data",
+    "read": "data",
+    "ConvergenceWarning": "errors",
+    "InputError": "errors",
+    "RankingModel": "models.base",
+    "Mallows": "models.mallows",
+    "MallowsParams": "models.mallows",
+    "PlackettLuce": "models.plackett_luce",
+    "PlackettLuceParams": "models.plackett_luce",
+    "SmoothRanking": "models.smooth",
+    "fit": "estimate.fitting",
+    "Fit": "estimate.result",
+    "load": "estimate.result",
+    "Solver": "estimate.solver",
+    "cross_validate": "estimate.cross_validation",
+    "bootstrap": "estimate.resampling",
+    "sensitivity": "estimate.assumptions",
+    "GMRF": "posterior.priors",
+    "AdaptiveGMRF": "posterior.priors",
+    "Ignorable": "posterior.priors",
+    "numpyro_model": "posterior.model",
+    "sample": "posterior.sampling",
+    "loo": "posterior.comparison",
+    "compare_intervals": "posterior.comparison",
+    "consensus": "posterior.summaries",
+    "predictive_check": "posterior.summaries",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"bayesrank.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesrank' has no attribute {name!r}")
+    return getattr(import_module(f"bayesrank.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -116,7 +116,9 @@ def log_likelihood(tally: Tally, joint: Joint, phi: Table) -> Float[Array, ""]:
 def expectations(tally: Tally, joint: Joint, phi: Table) -> Expectations:
     n_short, n_vertices = len(tally.short_counts), tally.graph.n_vertices
     log_prefix, membership = _mix(joint)
-    total = jnp.sum(tally.prefix_counts * log_prefix) + _counted_log(tally.vertex_counts, phi[n_short:])
+    total = jnp.sum(tally.prefix_counts * log_prefix) + _counted_log(
+        tally.vertex_counts, phi[n_short:]
+    )
 
     spread = []
     for counts, blocks in zip(tally.short_counts, _blocks(tally, log_prefix, phi), strict=True):
@@ -127,10 +129,14 @@ def expectations(tally: Tally, joint: Joint, phi: Table) -> Expectations:
     short = jnp.stack(spread) if spread else jnp.zeros((0, n_vertices))
     imputed = sum(spread, jnp.zeros(n_vertices))
     on_prefix = tally.prefix_counts + jnp.pad(imputed, (0, len(log_prefix) - n_vertices))
-    return Expectations(total, jnp.concatenate([short, tally.vertex_counts]), membership * on_prefix)
+    return Expectations(
+        total, jnp.concatenate([short, tally.vertex_counts]), membership * on_prefix
+    )
 
 
-def ballot_log_probs(tally: Tally, cells: Cells, joint: Joint, phi: Table) -> Float[Array, " ballot"]:
+def ballot_log_probs(
+    tally: Tally, cells: Cells, joint: Joint, phi: Table
+) -> Float[Array, " ballot"]:
     """The log probability of each distinct ballot, its length included."""
     log_prefix, _ = _mix(joint)
     result = log_prefix[cells.row] + jnp.log(phi[cells.length, cells.vertex])

@@ -63,7 +63,9 @@ def every_ballot(items: tuple[str, ...]) -> Rankings:
             "Compare with simulated ballots instead: partial_loss(estimate, truth.simulate(n))."
         )
     by_length = [
-        np.pad(Graph(n_items, length).vertices(), ((0, 0), (0, n_items - length)), constant_values=-1)
+        np.pad(
+            Graph(n_items, length).vertices(), ((0, 0), (0, n_items - length)), constant_values=-1
+        )
         for length in range(1, n_items)
     ]
     return Rankings.from_indices(np.concatenate(by_length), items)

@@ -24,8 +24,14 @@ _worker = threading.local()
 def progress_bar(label: str, unit: str, total: int | None, show: bool) -> tqdm:
     """A bar on standard error that appears only if the work turns out to be long."""
     return tqdm(
-        desc=label, unit=f" {unit}", total=total, disable=not show, delay=_QUIET_SECONDS,
-        leave=False, mininterval=1.0, miniters=0,
+        desc=label,
+        unit=f" {unit}",
+        total=total,
+        disable=not show,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        mininterval=1.0,
+        miniters=0,
     )
 
 
@@ -111,7 +117,11 @@ def _check_executor(executor: Executor | None) -> None:
             "For a Dask client, pass client.get_executor()."
         )
     context = getattr(executor, "_mp_context", None)
-    if isinstance(executor, ProcessPoolExecutor) and context and context.get_start_method() == "fork":
+    if (
+        isinstance(executor, ProcessPoolExecutor)
+        and context
+        and context.get_start_method() == "fork"
+    ):
         raise InputError(
             "This executor forks, and JAX deadlocks in a forked process. Use "
             "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn')), or leave "

@@ -85,7 +85,9 @@ class Population:
         lengths = tuple(range(1, int(data.lengths.max()) + 1))
         phi = (1 - floor) * self.phi.T[: len(lengths)] + floor / self.phi.shape[1]
         size = len(data.counts)
-        cells = Cells(*(np.resize(part, round_up(size)) for part in locate(data, self._graph, lengths)))
+        cells = Cells(
+            *(np.resize(part, round_up(size)) for part in locate(data, self._graph, lengths))
+        )
         tally = tally_ballots(data, self._graph, lengths)
         return np.array(_ballot_log_probs(self.model, self._raw, tally, cells, phi))[:size]
 
@@ -146,7 +148,9 @@ class Population:
             scores = logsumexp(self._ballot_joint(beam, length), axis=0)
             best = np.argsort(-scores, kind="stable")[:width]
             beam, scores = beam[best], scores[best]
-        orderings = [tuple(self.items[item] for item in row) for row in _extend(beam[:top], n_items)]
+        orderings = [
+            tuple(self.items[item] for item in row) for row in _extend(beam[:top], n_items)
+        ]
         return pd.DataFrame({"ordering": orderings, "probability": np.exp(scores[:top] - total)})
 
     @in_float64
@@ -160,7 +164,11 @@ class Population:
             orders = self.model.simulate(self._raw, n_items, min(batch, n - done), rng)
             cut = cut_short(orders, self.phi[self._graph.index(orders)], rng)
             part = Rankings.from_indices(cut, self.items)
-            ballots.append(np.pad(part.orders, ((0, 0), (0, n_items - part.orders.shape[1])), constant_values=-1))
+            ballots.append(
+                np.pad(
+                    part.orders, ((0, 0), (0, n_items - part.orders.shape[1])), constant_values=-1
+                )
+            )
             counts.append(part.counts)
         return Rankings.from_indices(np.concatenate(ballots), self.items, np.concatenate(counts))
 
@@ -186,7 +194,9 @@ class Population:
         padded[:size, :length] = orders
         return self._ask_model(padded)[:, :size]
 
-    def _ballot_joint(self, orders: Int[np.ndarray, "row place"], stop: int) -> Float[np.ndarray, "k row"]:
+    def _ballot_joint(
+        self, orders: Int[np.ndarray, "row place"], stop: int
+    ) -> Float[np.ndarray, "k row"]:
         """log P(component, prefix, stopping after `stop` items) for prefixes of one length."""
         blocks = self._blocks(orders)
         with np.errstate(divide="ignore"):

@@ -85,7 +85,9 @@ def paper_step(
 
     point, features = lax.cond(status == RUNNING, maximize, lambda: (state.point, features))
     benchmark, accepted = expected.log_likelihood, state.accepted + 1
-    return State(point, point, state.point, objective, benchmark, accepted, state.streak, status), features
+    return State(
+        point, point, state.point, objective, benchmark, accepted, state.streak, status
+    ), features
 
 
 def accelerated_step(
@@ -117,7 +119,9 @@ def accelerated_step(
     params, moved = point.params, jnp.array(False)
     if any(map(is_discrete, params.values())):
         params, features, moved = lax.cond(
-            due | settled | hopeless, move_centers, lambda: (point.params, features, jnp.array(False))
+            due | settled | hopeless,
+            move_centers,
+            lambda: (point.params, features, jnp.array(False)),
         )
     status = jnp.where(moved, RUNNING, jnp.where(settled, CONVERGED, ABANDONED * hopeless))
     status = jnp.where(plain & fault, BROKEN, status)
@@ -168,7 +172,9 @@ def _evaluate(
     expected = expectations(tally, model.log_prob(point.params, features), point.phi)
     smoothed_phi = tally.graph.laplacian(point.phi)
     # At infinite lam phi is constant and pays nothing.
-    penalty = jnp.where(jnp.isinf(controls.lam), 0, controls.lam) * roughness(point.phi, smoothed_phi)
+    penalty = jnp.where(jnp.isinf(controls.lam), 0, controls.lam) * roughness(
+        point.phi, smoothed_phi
+    )
     penalty += model.penalty(point.params, tally.graph.n_items)
     return expected, penalty - expected.log_likelihood, smoothed_phi
 

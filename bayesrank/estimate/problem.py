@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from bayesrank.data import Rankings
+from bayesrank.errors import InputError
 from bayesrank.estimate import em
 from bayesrank.likelihood import length_shares, seen_lengths, tally_ballots
 from bayesrank.mechanism.graph import Graph
@@ -81,6 +82,11 @@ class Problem:
             self.iterations += taken
             if self.on_iterations:
                 self.on_iterations(taken)
+        if not np.isfinite(trace[-1][-1]):
+            raise InputError(
+                f"{self.model} gave the ballots a likelihood that is zero or undefined. Try "
+                "another init; with a model of your own, check that log_prob is finite."
+            )
         return Run(jax.tree.map(np.asarray, state.answer), np.concatenate(trace), status)
 
     def population(self, run: Run) -> Population:
@@ -95,3 +101,8 @@ def by_popularity(data: Rankings) -> Int[np.ndarray, " item"]:
     slots = len(data.items) + 1
     by_place = [np.bincount(column + 1, data.counts, slots)[1:] for column in data.orders.T]
     return np.lexsort(-np.round(np.array(by_place[::-1]) / data.total, 12))
+
+
+def without_names(data: Rankings) -> Rankings:
+    """The ballots with items in order of popularity, so that random draws ignore declared order."""
+    return data.reorder([data.items[item] for item in by_popularity(data)])

@@ -12,7 +12,7 @@ from bayesrank.mechanism.graph import Graph
 from bayesrank.models.base import Params, is_discrete
 
 # Enough to tell optima apart. Only the winner is solved to the solver's tolerance.
-ROUGH_TOLERANCE = 3e-8
+_ROUGH_TOLERANCE = 3e-8
 _SAME_OBJECTIVE = 3e-7
 _ROUGH_ITERATIONS = 400
 # A moved centre would snap straight back if the rest had no time to adapt to it.
@@ -20,6 +20,8 @@ _HOLD = 15
 # Cells near zero take EM an age to revive, so a warm phi is pulled this far to the flat one.
 _FRESHEN = 0.05
 _KEPT = 6
+# Optima explored in vain before giving up, for each component past the first.
+_PATIENCE = 2
 _STARTS_PER_COMPONENT = 4
 _MICROSECONDS_PER_COMPONENT = 2e6
 _LEAST_ITERATIONS = 400
@@ -31,7 +33,9 @@ class Search:
     Its budget is counted in iterations, so that a seed fixes the result.
     """
 
-    def __init__(self, problem: Problem, lam: float, rng: np.random.Generator, effort: float) -> None:
+    def __init__(
+        self, problem: Problem, lam: float, rng: np.random.Generator, effort: float
+    ) -> None:
         self.problem, self.lam, self.rng, self.effort = problem, lam, rng, effort
         self.components = getattr(problem.model, "components", 1)
         self.optima: list[Run] = []
@@ -51,28 +55,36 @@ class Search:
         # Larger problems get more time, but far fewer iterations.
         time = _MICROSECONDS_PER_COMPONENT * self.components * (problem.microseconds / 70) ** 0.3
         budget = self.effort * max(time / problem.microseconds, _LEAST_ITERATIONS)
-        if problem.graph.n_vertices > DEFAULT_VERTICES and problem.model.any_depth and not starts:
-            self._start_from_ignorable_fit()
+        if (
+            problem.graph.n_vertices > DEFAULT_VERTICES
+            and problem.graph.depth > 1
+            and problem.model.any_depth
+        ):
+            self._start_from_ignorable_fit(starts)
         else:
             self._start_at_random(starts, problem.iterations + budget / 3)
         self._explore(problem.iterations + budget)
         return self.optima
 
-    def _start_from_ignorable_fit(self) -> None:
+    def _start_from_ignorable_fit(self, starts: int | None) -> None:
         """ME needs no graph, so on a large one it finds the right region for next to nothing."""
         big = self.problem
-        small = Problem(big.data, big.model, Graph(big.graph.n_items, 1), big.lengths, big.on_iterations)
-        best = Search(small, math.inf, self.rng, self.effort).run(None)[0]
+        small = Problem(
+            big.data, big.model, Graph(big.graph.n_items, 1), big.lengths, big.on_iterations
+        )
+        best = Search(small, math.inf, self.rng, self.effort).run(starts)[0]
         self._descend(big.start(best.point.params), hold=0)
 
     def _start_at_random(self, starts: int | None, deadline: float) -> None:
-        for _ in range(starts or math.ceil(_STARTS_PER_COMPONENT * self.components * max(self.effort, 0.25))):
+        for _ in range(
+            starts or math.ceil(_STARTS_PER_COMPONENT * self.components * max(self.effort, 0.25))
+        ):
             self._descend(self.problem.random_start(self.rng), hold=0)
             if starts is None and self.problem.iterations >= deadline:
                 return
 
     def _explore(self, deadline: float) -> None:
-        fruitless, patience = 0, self.effort * PATIENCE * (self.components - 1) + 1
+        fruitless, patience = 0, 1 + int(self.effort * _PATIENCE * (self.components - 1))
         while fruitless < patience and self.problem.iterations < deadline:
             fresh = [run for run in self.optima if not any(run is seen for seen in self.explored)]
             if not fresh:
@@ -86,7 +98,9 @@ class Search:
                     return
                 if centers:
                     self.tried.add(centers)
-                run = self._descend(self._freshened(params, parent.point.phi), _HOLD, parent.objective)
+                run = self._descend(
+                    self._freshened(params, parent.point.phi), _HOLD, parent.objective
+                )
                 if run and _better(run.objective, parent.objective):
                     break
             else:
@@ -99,7 +113,7 @@ class Search:
         """Run EM, and return the result if it is an optimum not seen before."""
         if len(self.optima) == _KEPT:
             to_beat = min(to_beat, self.optima[-1].objective)
-        controls = em.Controls(self.lam, ROUGH_TOLERANCE, hold, to_beat)
+        controls = em.Controls(self.lam, _ROUGH_TOLERANCE, hold, to_beat)
         run = self.problem.run(em.accelerated_step, start, controls, _ROUGH_ITERATIONS)
         if run.status == em.BROKEN and self.optima:
             return None
@@ -110,16 +124,17 @@ class Search:
                 same_place or (not centers and not _better(known.objective, run.objective))
             ):
                 return None
-        others = [known for known in self.optima if not centers or signature(known.point.params) != centers]
+        others = [
+            known
+            for known in self.optima
+            if not centers or signature(known.point.params) != centers
+        ]
         self.optima = sorted([*others, run], key=lambda known: known.objective)[:_KEPT]
         return run
 
     def _freshened(self, params: Params, phi: np.ndarray) -> em.Point:
         flat = self.problem.flat_phi
         return em.Point(params, flat if math.isinf(self.lam) else phi + _FRESHEN * (flat - phi))
-
-
-PATIENCE = 2
 
 
 def signature(params: Params) -> tuple:

@@ -1,17 +1,22 @@
 """How the objective is minimized: properly, or as published."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrank.data import Rankings
+from bayesrank.errors import ConvergenceWarning, InputError
 from bayesrank.estimate import em
 from bayesrank.estimate.problem import Problem, Run
-from bayesrank.estimate.search import ROUGH_TOLERANCE, Search
+from bayesrank.estimate.search import Search
 from bayesrank.likelihood import seen_lengths
 from bayesrank.models.base import check_whole
 from bayesrank.models.mixture import positive
+
+_SCORING_TOLERANCE = 1e-9
+_HINTED_EFFORT = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +76,12 @@ class Solver:
         return seen_lengths(data)
 
     def _rough(self) -> "Solver":
-        """For fits that are only scored or summarized, where digits beyond the fifth are wasted."""
-        tolerance = max(self.tolerance, ROUGH_TOLERANCE / 30)
-        return Solver(starts=self.starts, effort=self.effort, tolerance=tolerance, max_iterations=self.max_iterations)
+        """For fits that are only scored or summarized, where further digits are wasted."""
+        return replace(self, tolerance=max(self.tolerance, _SCORING_TOLERANCE))
+
+    def _hinted(self) -> "Solver":
+        """For a problem whose neighbour is solved already, where a shorter search does."""
+        return replace(self, starts=self.starts or 1, effort=self.effort * _HINTED_EFFORT)
 
     def _run_from(self, problem: Problem, lam: float, start: em.Point) -> Run:
         controls = em.Controls(lam, self.tolerance)
@@ -108,9 +116,6 @@ class PaperSolver(Solver):
         # Unfinished ADMM iterates put weight on lengths that nobody chose.
         return tuple(range(1, (data.max_ranks or len(data.items) - 1) + 1))
 
-    def _rough(self) -> "Solver":
-        return self
-
     def _run_from(self, problem: Problem, lam: float, start: em.Point) -> Run:
         controls = em.Controls(lam, rho=self.rho, forced_moves=self.forced_moves)
         return problem.run(em.paper_step, start, controls, self.max_iterations)
@@ -118,5 +123,29 @@ class PaperSolver(Solver):
     def _solve(
         self, problem: Problem, lam: float, rng: np.random.Generator, hints: Sequence[em.Point] = ()
     ) -> list[Run]:
-        runs = (self._run_from(problem, lam, problem.random_start(rng)) for _ in range(self.starts or 1))
+        runs = (
+            self._run_from(problem, lam, problem.random_start(rng)) for _ in range(self.starts or 1)
+        )
         return [min(runs, key=lambda run: (run.status == em.BROKEN, run.objective))]
+
+
+DEFAULT_SOLVER = Solver()
+
+
+def check_solver(solver: object) -> None:
+    if not isinstance(solver, Solver):
+        raise InputError(f"solver must be Solver() or Solver.paper(), not {solver!r}.")
+
+
+def warn_unconverged(statuses: Sequence[int], solver: Solver, subject: str) -> None:
+    """Warn about final runs that stopped for any reason but convergence."""
+    reasons = {
+        em.RUNNING: f"did not converge in {solver.max_iterations} iterations. "
+        "Raise Solver(max_iterations=...), or use a larger lam or fewer components.",
+        em.BROKEN: "stopped because an EM step raised the objective or made it non-finite. "
+        "Try another init or seed; with a model of your own, check its log_prob and m_step.",
+    }
+    for status, reason in reasons.items():
+        if failed := list(statuses).count(status):
+            which = subject if len(statuses) == 1 else f"{failed} of {len(statuses)} {subject}"
+            warnings.warn(f"{which} {reason}", ConvergenceWarning, stacklevel=4)

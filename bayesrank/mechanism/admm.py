@@ -74,7 +74,9 @@ def cold_update(graph: Graph, phi: Table, q: Table, lam: Scalar, rho: Scalar) ->
     def advance(carry: tuple[AdmmState, int]) -> tuple[AdmmState, int]:
         return admm_step(graph, carry[0], q, lam, rho), carry[1] + 1
 
-    return _by_lam(lam, phi, q, lambda: lax.while_loop(unfinished, advance, (admm_init(phi), 0))[0].phi)
+    return _by_lam(
+        lam, phi, q, lambda: lax.while_loop(unfinished, advance, (admm_init(phi), 0))[0].phi
+    )
 
 
 def warm_update(graph: Graph, phi: Table, smoothed_phi: Table, q: Table, lam: Scalar) -> Table:
@@ -99,7 +101,9 @@ def update_vertices(q: Table, y: Table, stiffness: Scalar, guess: Table) -> Tabl
         root = jnp.sqrt(z * z + 4 * stiffness * q) + _TINY
         # The paper's (root - z) / (2 stiffness) cancels when z > 0.
         positive = z > 0
-        return jnp.where(positive, 2 * q, root - z) / jnp.where(positive, root + z, 2 * stiffness), root
+        return jnp.where(positive, 2 * q, root - z) / jnp.where(
+            positive, root + z, 2 * stiffness
+        ), root
 
     lowest = jnp.max(q - stiffness - y, axis=0)
     tolerance = _NEWTON_STEP * (stiffness + column_sum(q))
@@ -116,7 +120,9 @@ def update_vertices(q: Table, y: Table, stiffness: Scalar, guess: Table) -> Tabl
     # This nu is exact when `guess` is the answer, which late in a run it nearly is.
     start = jnp.maximum(column_sum(q - guess * (stiffness * guess + y)), lowest)
     nu, _, _ = lax.while_loop(
-        lambda carry: carry[1] & (carry[2] < _NEWTON_ITERATIONS), newton, (start, jnp.array(True), 0)
+        lambda carry: carry[1] & (carry[2] < _NEWTON_ITERATIONS),
+        newton,
+        (start, jnp.array(True), 0),
     )
     phi, _ = solve(y, q, nu)
     return phi / column_sum(phi)

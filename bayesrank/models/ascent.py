@@ -28,7 +28,13 @@ def newton_step(loss: Callable[[Vector], Array], start: Vector) -> Vector:
         length = jnp.where(convex, norm / jnp.where(convex, curvature, 1), iteration == 0)
         left = residual - length * bent
         going = convex & (left @ left > _CG_REDUCTION * size) & (iteration + 1 < _CG_ITERATIONS)
-        return step + length * direction, left, left + left @ left / norm * direction, iteration + 1, going
+        return (
+            step + length * direction,
+            left,
+            left + left @ left / norm * direction,
+            iteration + 1,
+            going,
+        )
 
     first = jnp.zeros_like(start), -gradient, -gradient, 0, size > 0
     step = lax.while_loop(lambda carry: carry[-1], conjugate_gradient, first)[0]

@@ -84,12 +84,19 @@ class RankingModel(ABC):
         """Whether runs from different starting points can end at different optima."""
         return True
 
-    def prior(self, n_items: int) -> Params:
-        """Draw the parameters with ``numpyro.sample``."""
+    def prior(self, n_items: int, n_ballots: Float[Array, ""]) -> Params:
+        """Draw the real parameters with ``numpyro.sample``.
+
+        `n_ballots` may guide the choice of coordinates, but must not change the distribution.
+        """
         raise InputError(
             f"{type(self).__name__} has no prior, so it can be fitted but not sampled. "
             "Give it a `prior` method."
         )
+
+    def prior_values(self, params: Params) -> Params:
+        """The values of the prior's sites that give these parameters, for a chain to start from."""
+        return {}
 
     def mixing_weights(self, params: Params) -> Float[Array, " component"]:
         """The share of each component. Needed only with `any_depth`."""

@@ -69,9 +69,13 @@ def _best_other(precedences: Precedences, current: Ordering) -> Ordering:
 
     # Any other ordering follows `current` for a while, then takes a different item.
     tails = (1 << n_items) - bits
-    followed = jnp.where(places[:, None] > places, jnp.tril(arranged, -1).sum(axis=0), 0).sum(axis=1)
+    followed = jnp.where(places[:, None] > places, jnp.tril(arranged, -1).sum(axis=0), 0).sum(
+        axis=1
+    )
     departures = followed[:, None] + costs_by_first(tails, least)
-    fork, taken = jnp.divmod(jnp.where(places[:, None] == places, jnp.inf, departures).argmin(), n_items)
+    fork, taken = jnp.divmod(
+        jnp.where(places[:, None] == places, jnp.inf, departures).argmin(), n_items
+    )
 
     def pick(left: Array, place: Array) -> tuple[Array, Array]:
         free_choice = costs_by_first(left, least).argmin()

@@ -87,7 +87,9 @@ class Mallows(Mixture):
         }
 
     def features(self, params: Params, prefixes: Prefixes) -> Distances:
-        return Distances(inversions(params["centers"], prefixes), prefixes.lengths.astype(jnp.int32))
+        return Distances(
+            inversions(params["centers"], prefixes), prefixes.lengths.astype(jnp.int32)
+        )
 
     def log_prob(self, params: Params, features: Distances) -> Float[Array, "component row"]:
         n_items = params["centers"].shape[1]
@@ -110,13 +112,17 @@ class Mallows(Mixture):
         precedences, centers = prefixes.precedences(weights), params["centers"]
         proven = jax.vmap(kemeny.agrees_with_majorities)(precedences, centers).all()
         search = jax.vmap(kemeny.best_ordering, in_axes=(0, 0, None))
-        moved = lax.cond(proven & ~jnp.asarray(forced), lambda: centers, lambda: search(precedences, centers, forced))
+        moved = lax.cond(
+            proven & ~jnp.asarray(forced),
+            lambda: centers,
+            lambda: search(precedences, centers, forced),
+        )
         return params | {"centers": moved}
 
     def neighbors(self, params: Params, rng: np.random.Generator) -> list[Params]:
         return center_moves(params, rng)
 
-    def prior(self, n_items: int) -> Params:
+    def prior(self, n_items: int, n_ballots: Float[Array, ""]) -> Params:
         """The real parameters. Centres are uniform a priori, and are left to the sampler."""
         import numpyro
         from numpyro.distributions import Gamma
@@ -125,6 +131,17 @@ class Mallows(Mixture):
         return {
             "concentrations": numpyro.sample("concentration", gamma),
             "log_weights": self._prior_log_weights(),
+        }
+
+    def prior_values(self, params: Params) -> Params:
+        inside = jnp.clip(params["concentrations"], 0.01, 5)
+        return super().prior_values(params) | {"concentration": inside}
+
+    def by_component(self, params: Params) -> dict[str, Array]:
+        ranks = jnp.argsort(params["centers"], axis=1) + 1
+        return super().by_component(params) | {
+            "concentration": _concentrations(params),
+            "center": ranks,
         }
 
     def unranked_pairwise(
@@ -137,7 +154,9 @@ class Mallows(Mixture):
             place = jnp.zeros(len(center), int).at[center].set(jnp.cumsum(unranked[center]))
             gaps = place[None, :] - place[:, None]
             sums = jnp.cumsum(jnp.exp(-concentration * jnp.arange(len(center))))
-            kept = jnp.concatenate([jnp.full(1, 0.5), jnp.cumsum(sums)[:-1] / (sums[:-1] * sums[1:])])
+            kept = jnp.concatenate(
+                [jnp.full(1, 0.5), jnp.cumsum(sums)[:-1] / (sums[:-1] * sums[1:])]
+            )
             return jnp.where(gaps > 0, kept[jnp.abs(gaps)], 1 - kept[jnp.abs(gaps)])
 
         return jax.vmap(within)(params["centers"], _concentrations(params))
@@ -225,7 +244,9 @@ def inversions(centers: Int[Array, "component item"], prefixes: Prefixes) -> Wei
         def add(place: Array, total: Array) -> Array:
             return total + ((places < place) & (ranks > ranks[place]))
 
-        return lax.fori_loop(1, len(center), add, jnp.zeros_like(ranks)).sum(axis=0, dtype=jnp.int32)
+        return lax.fori_loop(1, len(center), add, jnp.zeros_like(ranks)).sum(
+            axis=0, dtype=jnp.int32
+        )
 
     return jax.vmap(from_center)(centers).astype(float)
 
@@ -270,5 +291,7 @@ def _match_mean_distance(
         return new, jnp.any(jnp.abs(new - current) > _NEWTON_STEP), iteration + 1
 
     return lax.while_loop(
-        lambda carry: carry[1] & (carry[2] < _NEWTON_ITERATIONS), newton, (start, jnp.array(True), 0)
+        lambda carry: carry[1] & (carry[2] < _NEWTON_ITERATIONS),
+        newton,
+        (start, jnp.array(True), 0),
     )[0]

@@ -30,10 +30,21 @@ class Mixture(RankingModel):
         object.__setattr__(self, "components", check_whole("components", self.components, 1))
         if self.components > MAX_COMPONENTS:
             raise InputError(f"components is {self.components}; use at most {MAX_COMPONENTS}.")
-        object.__setattr__(self, "weight_prior", float(positive("weight_prior", self.weight_prior, ())))
+        object.__setattr__(
+            self, "weight_prior", float(positive("weight_prior", self.weight_prior, ()))
+        )
 
     def mixing_weights(self, params: Params) -> Float[Array, " component"]:
         return jax.nn.softmax(params["log_weights"])
+
+    def by_component(self, params: Params) -> dict[str, Array]:
+        """What a bootstrap or a posterior reports of each component."""
+        return {"weight": self.mixing_weights(params)}
+
+    def prior_values(self, params: Params) -> Params:
+        # A chain cannot start on the edge of the simplex.
+        weights = self.mixing_weights(params) + 1e-3
+        return {"weight": weights / weights.sum()}
 
     def canonical(self, params: Params) -> Params:
         order = np.argsort(-params["log_weights"], kind="stable")
@@ -50,8 +61,10 @@ class Mixture(RankingModel):
         from numpyro.distributions import Dirichlet
 
         if self.components == 1:
-            return jnp.log(numpyro.deterministic("weight", jnp.ones(1)))
-        return jnp.log(numpyro.sample("weight", Dirichlet(jnp.full(self.components, self.weight_prior))))
+            return jnp.zeros(1)
+        return jnp.log(
+            numpyro.sample("weight", Dirichlet(jnp.full(self.components, self.weight_prior)))
+        )
 
     def _given_log_weights(self, weights: Any) -> Float[np.ndarray, " component"]:
         values = positive("init's weights", weights, (self.components,))
@@ -75,7 +88,9 @@ def split_component(params: Params, source: int, target: int) -> Params:
 
 def positive(name: str, given: Any, shape: tuple[int, ...], or_zero: bool = False) -> np.ndarray:
     """`given` as finite positive numbers of this shape, or an error that names it."""
-    wanted = f"{' x '.join(map(str, shape))} finite positive number(s)" if shape else "a positive number"
+    wanted = (
+        f"{' x '.join(map(str, shape))} finite positive number(s)" if shape else "a positive number"
+    )
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):

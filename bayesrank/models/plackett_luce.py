@@ -64,7 +64,9 @@ class PlackettLuce(Mixture):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "worth_prior", float(positive("worth_prior", self.worth_prior, ())))
+        object.__setattr__(
+            self, "worth_prior", float(positive("worth_prior", self.worth_prior, ()))
+        )
 
     def initial(self, rng: np.random.Generator, by_popularity: Int[np.ndarray, " item"]) -> Params:
         drawn = rng.normal(size=(self.components, len(by_popularity)))
@@ -81,7 +83,9 @@ class PlackettLuce(Mixture):
         def add(total: Array, chosen: Array, on_offer: Array) -> tuple[Array, None]:
             return total + jnp.log(jnp.where(chosen > 0, chosen / on_offer, 1)), None
 
-        start = jnp.broadcast_to(self._log_weights(params)[:, None], (self.components, features.orders.shape[1]))
+        start = jnp.broadcast_to(
+            self._log_weights(params)[:, None], (self.components, features.orders.shape[1])
+        )
         return _over_choices(add, start, _worths(params), features)[0]
 
     def m_step(self, params: Params, features: Choices, weights: Weights, n_items: int) -> Params:
@@ -90,7 +94,9 @@ class PlackettLuce(Mixture):
         def rate(_: None, chosen: Array, on_offer: Array) -> tuple[None, Array]:
             return None, jnp.where(chosen > 0, weights / on_offer, 0)
 
-        def add(carry: tuple[Array, Array], choice: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        def add(
+            carry: tuple[Array, Array], choice: tuple[Array, Array]
+        ) -> tuple[tuple[Array, Array], None]:
             (totals, so_far), (items, rates) = carry, choice
             so_far += rates
             return (totals.at[items].add(jnp.concatenate([weights, so_far]).T), so_far), None
@@ -102,7 +108,9 @@ class PlackettLuce(Mixture):
         exposure += whole @ features.unranked.T
         worths = jnp.where(exposure > 0, wins / exposure, _worths(params))
         return {
-            "log_worths": jnp.log(jnp.maximum(worths / worths.sum(axis=1, keepdims=True), LEAST_WORTH)),
+            "log_worths": jnp.log(
+                jnp.maximum(worths / worths.sum(axis=1, keepdims=True), LEAST_WORTH)
+            ),
             "log_weights": self._fit_log_weights(weights),
         }
 
@@ -120,7 +128,7 @@ class PlackettLuce(Mixture):
             splits.append(split)
         return splits
 
-    def prior(self, n_items: int) -> Params:
+    def prior(self, n_items: int, n_ballots: Float[Array, ""]) -> Params:
         import numpyro
         from numpyro.distributions import ZeroSumNormal
 
@@ -129,6 +137,15 @@ class PlackettLuce(Mixture):
             "log_worths": numpyro.sample("log_worth", normal),
             "log_weights": self._prior_log_weights(),
         }
+
+    def prior_values(self, params: Params) -> Params:
+        inside = jnp.log(jnp.maximum(_worths(params), 1e-4))
+        return super().prior_values(params) | {
+            "log_worth": inside - inside.mean(axis=1, keepdims=True)
+        }
+
+    def by_component(self, params: Params) -> dict[str, Array]:
+        return super().by_component(params) | {"worth": _worths(params)}
 
     def unranked_pairwise(
         self, params: Params, unranked: Bool[Array, " item"]
@@ -150,7 +167,9 @@ class PlackettLuce(Mixture):
 
     def from_public(self, public: Any, items: Sequence[str]) -> Params:
         if not isinstance(public, PlackettLuceParams):
-            raise InputError(f"PlackettLuce takes a PlackettLuceParams, not {type(public).__name__}.")
+            raise InputError(
+                f"PlackettLuce takes a PlackettLuceParams, not {type(public).__name__}."
+            )
         worths = public.worths
         if isinstance(worths, pd.DataFrame):
             if sorted(map(str, worths.columns)) != sorted(items):
@@ -180,7 +199,9 @@ def _over_choices(step: Any, start: Any, worths: Array, choices: Choices) -> tup
         value, output = step(carry[1], chosen, on_offer)
         return (on_offer, value), output
 
-    (_, value), outputs = lax.scan(up, (worths @ choices.unranked, start), choices.orders, reverse=True)
+    (_, value), outputs = lax.scan(
+        up, (worths @ choices.unranked, start), choices.orders, reverse=True
+    )
     return value, outputs
 
 

@@ -69,7 +69,9 @@ class SmoothRanking(RankingModel):
 
     def table(self, params: Params, items: Sequence[str]) -> pd.DataFrame:
         likeliest = self.to_public(params, items).nlargest(_RANKINGS_SHOWN)
-        labels = pd.Index([" > ".join(order) for order in likeliest.index], name="likeliest rankings")
+        labels = pd.Index(
+            [" > ".join(order) for order in likeliest.index], name="likeliest rankings"
+        )
         return likeliest.set_axis(labels).to_frame()
 
 

@@ -1,0 +1,48 @@
+"""The `bayesrank` command. Each subcommand imports JAX only if it needs it."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from bayesrank import __version__
+from bayesrank.cli import fitting, reading, reproduce
+from bayesrank.errors import InputError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        return args.run(args) or 0
+    except (InputError, OSError) as error:
+        print(f"bayesrank: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("\nbayesrank: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayesrank", description="Learn preferences from unfinished rankings."
+    )
+    parser.add_argument("--version", action="version", version=f"bayesrank {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit a ranking model and print a summary")
+    fitting.add_arguments(fit)
+    fit.set_defaults(run=fitting.run)
+
+    describe = commands.add_parser("describe", help="show how a file was understood")
+    describe.set_defaults(run=reading.describe)
+
+    for command in (fit, describe):
+        command.add_argument("--json", action="store_true", help="print JSON instead of text")
+        reading.add_arguments(command)
+
+    study = commands.add_parser("reproduce", help="run the paper's experiments")
+    reproduce.add_arguments(study)
+    study.set_defaults(run=reproduce.run)
+    return parser

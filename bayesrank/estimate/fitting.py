@@ -1,0 +1,101 @@
+"""`fit`: the graph-regularized estimator."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrank.data import Rankings
+from bayesrank.estimate import em
+from bayesrank.estimate.cross_validation import cross_validate
+from bayesrank.estimate.limits import check_lam, choose_graph
+from bayesrank.estimate.problem import Problem, Run
+from bayesrank.estimate.result import Fit
+from bayesrank.estimate.solver import DEFAULT_SOLVER, Solver, check_solver, warn_unconverged
+from bayesrank.likelihood import seen_lengths
+from bayesrank.models.base import Params, RankingModel, check_whole
+from bayesrank.parallel import progress_bar
+from bayesrank.population import Population
+from bayesrank.precision import in_float64
+
+
+@in_float64
+def fit(
+    data: Rankings,
+    model: RankingModel,
+    lam: float | str = "cv",
+    depth: int | None = None,
+    solver: Solver = DEFAULT_SOLVER,
+    init: Any = None,
+    seed: int = 0,
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate preferences and the stopping mechanism together.
+
+    It minimizes ``-log_likelihood + lam * sum(phi * (L @ phi))``, the estimator of Nakamura, Yano
+    and Komaki (2019), arXiv:1902.10963.
+
+    Parameters
+    ----------
+    data
+        The ballots.
+    model
+        `Mallows`, `PlackettLuce`, `SmoothRanking` or a `RankingModel` of your own.
+    lam
+        How alike the stopping habits of similar rankings must be: a number, 0 (the paper's NR),
+        ``math.inf`` (ME: stopping is ignorable) or ``"cv"`` (RCV: see `cross_validate`).
+    depth
+        How many leading items stopping may depend on. By default the whole ranking up to 7 items,
+        and beyond that the deepest graph of at most 5,040 vertices, but at least 2.
+    solver
+        ``Solver()``, or ``Solver.paper()`` for the published procedure.
+    init
+        Parameters like ``fit.params``, or a fit: one run from there, with no search.
+        Cross-validation never uses it, because it may have seen the held-out ballots.
+    seed
+        Fixes the starting points and the folds.
+    executor
+        Where cross-validation runs. By default, threads.
+    progress
+        Show a bar on standard error if the work takes more than a few seconds.
+    """
+    graph, seed = choose_graph(data, model, depth), check_whole("seed", seed, 0)
+    check_solver(solver)
+    start, table = None if init is None else initial_params(model, init, data.items), None
+    if not (isinstance(lam, str) and lam == "cv"):
+        lam = check_lam(lam)
+    elif len(seen_lengths(data)) == 1:
+        lam = np.inf  # With one length phi is known, and every lam gives the same fit.
+    else:
+        validation = cross_validate(
+            data,
+            model,
+            depth=graph.depth,
+            solver=solver,
+            seed=seed,
+            executor=executor,
+            progress=progress,
+        )
+        lam, table = validation.lam, validation.table
+
+    with progress_bar("Fitting", "iterations", None, progress) as bar:
+        problem = Problem(data, model, graph, solver._lengths(data), bar.update)
+        if start is None:
+            run = solver._solve(problem, lam, np.random.default_rng(seed))[0]
+        else:
+            run = solver._run_from(problem, lam, problem.start(start))
+    warn_unconverged([run.status], solver, "The fit")
+    return make_fit(problem, run, lam, table)
+
+
+def make_fit(problem: Problem, run: Run, lam: float, cv: pd.DataFrame | None = None) -> Fit:
+    found = problem.population(run)
+    fields = found.items, found.model, found._raw, found.phi, found.depth
+    return Fit(*fields, problem.data, lam, run.trace, run.status == em.CONVERGED, cv)
+
+
+def initial_params(model: RankingModel, init: Any, items: tuple[str, ...]) -> Params:
+    return model.from_public(init.params if isinstance(init, Population) else init, items)

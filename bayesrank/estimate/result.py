@@ -1,0 +1,91 @@
+"""The result of a fit."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from bayesrank.data import Rankings
+from bayesrank.estimate import checks, storage, summary
+from bayesrank.estimate.completed import completed_shares
+from bayesrank.models.base import RankingModel
+from bayesrank.population import Population
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Population):
+    """A `Population` estimated from ballots.
+
+    Attributes
+    ----------
+    data
+        The ballots.
+    lam
+        The penalty's weight: as given, or as cross-validation chose it.
+    trace
+        The objective at the start of the winning run and after each of its iterations.
+    converged
+        Whether the solver's stopping rule was met.
+    cv
+        The table of held-out losses, if `lam` was cross-validated.
+    """
+
+    data: Rankings
+    lam: float
+    trace: Float[np.ndarray, " iteration"]
+    converged: bool
+    cv: pd.DataFrame | None = None
+
+    @property
+    def objective(self) -> float:
+        """Minus the log-likelihood, plus the penalty."""
+        return float(self.trace[-1])
+
+    def pairwise(self, completed: bool = False) -> pd.DataFrame:
+        """The share of people who prefer the row to the column. The diagonal is 0.
+
+        By default these are the ranking model's shares. With `completed`, each ballot keeps what
+        it shows and the fit imputes only the rest, which is safer when the model fits badly.
+        """
+        return self._square(self._completed) if completed else super().pairwise()
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Test the ranking model against what ballots show under any mechanism.
+
+        At least as many people prefer a given beginning as wrote it down. For each length of
+        beginning, this gives the one that the model most clearly makes too rare, with an exact
+        binomial p-value, Bonferroni-corrected over all the beginnings tested.
+        """
+        return checks.goodness_of_fit(self, self.data)
+
+    def summary(self) -> str:
+        """The fit in plain text, with any warnings."""
+        return summary.as_text(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its ballots for `load`. A failure leaves an existing file as it was."""
+        storage.write(self, path)
+
+    def __repr__(self) -> str:
+        return f"Fit({self.model}, lam={self.lam:g}, depth={self.depth})"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+    @cached_property
+    def _completed(self) -> Float[np.ndarray, "item item"]:
+        return completed_shares(self, self.data)
+
+
+def load(path: str | os.PathLike[str], model: RankingModel | None = None) -> Fit:
+    """Open a file written by `Fit.save`. No code in the file is run.
+
+    Pass `model` only for a ranking model from outside this package, which a file cannot rebuild.
+    """
+    return Fit(**storage.read(path, model))

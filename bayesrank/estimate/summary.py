@@ -1,0 +1,138 @@
+"""What a fit says about itself."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesrank.estimate import checks
+from bayesrank.estimate.report import Block, to_html, to_text
+from bayesrank.models.smooth import SmoothRanking
+
+if TYPE_CHECKING:
+    from bayesrank.estimate.result import Fit
+
+_LEADERS = 5
+_LENGTHS_SHOWN = 8
+
+
+def as_text(fit: "Fit") -> str:
+    return to_text(_title(fit), _blocks(fit))
+
+
+def as_html(fit: "Fit") -> str:
+    return to_html(_title(fit), _blocks(fit))
+
+
+def describe_depth(n_items: int, depth: int) -> str:
+    if depth == n_items - 1:
+        return f"Depth {depth}, the full graph: stopping may depend on the whole ranking."
+    if depth == 1:
+        return "Depth 1: stopping depends on the first choice alone, so it is missing at random."
+    return (
+        f"Depth {depth}: stopping is assumed to depend on the first {depth} choices alone, so "
+        f"only ballots shorter than {depth} can say anything about what they leave out."
+    )
+
+
+def warnings_about(fit: "Fit") -> list[str]:
+    found = []
+    if not fit.converged:
+        found.append("The solver did not converge. Raise Solver(max_iterations=...), or lam.")
+    shares, misfits = fit.pairwise().to_numpy(), []
+    if pairs := checks.outside_bounds(shares, fit.data):
+        above, below, bound = pairs[0]
+        misfits.append(
+            f"{len(pairs)} of the model's pairwise shares are outside the bounds that the ballots "
+            f"set, by more than sampling error: it has {shares[above, below]:.1%} preferring "
+            f"{fit.items[above]} to {fit.items[below]}, yet {bound:.1%} of ballots show that."
+        )
+    tests = fit.goodness_of_fit()
+    worst = tests.iloc[tests["p_value"].argmin()]
+    if worst["p_value"] < checks.LEVEL:
+        misfits.append(
+            f"The ranking model fails its goodness-of-fit check: {worst['ballots']:.1%} of ballots "
+            f"begin with {' > '.join(worst['beginning'])}, but it allows {worst['model']:.1%} "
+            f"(p = {worst['p_value']:.1g})."
+        )
+    if misfits:
+        misfits.append(f"Misfit leaks into phi and the hidden preferences. {_more_flexible(fit)}")
+        found.append(" ".join(misfits))
+    return found
+
+
+def _more_flexible(fit: "Fit") -> str:
+    if isinstance(fit.model, SmoothRanking):
+        return "Try a larger SmoothRanking(scale=...), or sample() with AdaptiveGMRF()."
+    if len(fit.items) <= SmoothRanking.max_items:
+        return "SmoothRanking() is more flexible; until then, prefer the completed shares."
+    return (
+        "Try more components, PlackettLuce, or SmoothRanking() on data.restrict() to 7 items; "
+        "until then, prefer the completed shares."
+    )
+
+
+def _title(fit: "Fit") -> str:
+    total = f"{fit.data.total:,.10g}"
+    return f"{fit.model} fitted to {total} ballots over {len(fit.items)} items"
+
+
+def _blocks(fit: "Fit") -> Iterator[Block]:
+    yield "\n".join(_settings(fit))
+    for warning in warnings_about(fit):
+        yield f"Warning: {warning}"
+    if fit.data.report:
+        yield str(fit.data.report)
+    table = fit.model.table(fit._raw, fit.items)
+    if table is not None:
+        yield table
+    if notes := fit.model.notes(fit._raw, len(fit.items)):
+        yield " ".join(notes)
+    some = f" among the {_LEADERS} leaders" if len(fit.items) > _LEADERS else ""
+    yield (
+        f"Head to head{some}: the share preferring the first to the second in the model and in "
+        "the ballots as the fit completes them, and the bounds that need no assumption."
+    )
+    yield _head_to_head(fit)
+    yield "First choices in the ballots and the model, and the chance of each ballot length."
+    yield _first_choices(fit)
+
+
+def _settings(fit: "Fit") -> Iterator[str]:
+    kind = {0: "no smoothing, NR", math.inf: "stopping is ignorable, ME"}.get(
+        fit.lam, "graph-regularized"
+    )
+    chosen = "" if fit.cv is None else ", chosen by two-fold cross-validation"
+    yield f"lam = {fit.lam:g} ({kind}){chosen}."
+    yield describe_depth(len(fit.items), fit.depth)
+    state = "converged" if fit.converged else "NOT converged"
+    yield f"Objective {fit.objective:.2f}, {state} after {len(fit.trace) - 1} iterations."
+    if cap := fit.data.max_ranks:
+        yield f"The form allowed {cap} ranks, so length {cap} means {cap} or more."
+
+
+def _head_to_head(fit: "Fit") -> pd.DataFrame:
+    model, completed = fit.pairwise().to_numpy(), fit.pairwise(completed=True).to_numpy()
+    shown = checks.shown_shares(fit.data)
+    pairs = list(combinations(np.argsort(-completed.sum(axis=1), kind="stable")[:_LEADERS], 2))
+    return pd.DataFrame(
+        [(model[a, b], completed[a, b], shown[a, b], 1 - shown[b, a]) for a, b in pairs],
+        index=[f"{fit.items[a]} > {fit.items[b]}" for a, b in pairs],
+        columns=["model", "completed", "lower", "upper"],
+    )
+
+
+def _first_choices(fit: "Fit") -> pd.DataFrame:
+    data = fit.data
+    lengths = fit.length_probs().iloc[:, : int(data.lengths.max())]
+    table = lengths.iloc[:, :_LENGTHS_SHOWN].add_prefix("t=").rename_axis(index=None, columns=None)
+    if lengths.shape[1] > _LENGTHS_SHOWN:
+        table["longer"] = lengths.iloc[:, _LENGTHS_SHOWN:].sum(axis=1)
+    table.insert(0, "model", fit.first_choices())
+    table.insert(
+        0, "ballots", np.bincount(data.orders[:, 0], data.counts, len(fit.items)) / data.total
+    )
+    return table
