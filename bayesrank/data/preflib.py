@@ -21,7 +21,7 @@ def looks_like_preflib(start: str) -> bool:
     """Whether a file that starts so is PrefLib, whatever it is called."""
     return bool(
         re.search(r"(?im)^# ?(NUMBER ALTERNATIVES|DATA TYPE) ?:", start)
-        or re.match(r"\s*[0-9]+ *[\r\n]+ *1, *[^\d\s][^\r\n]*[\r\n]+ *2,", start)
+        or re.match(r"\s*[0-9]+ *[\r\n]\s*1, *[^\d\s][^\r\n]*[\r\n]\s*2,", start)
     )
 
 

@@ -45,7 +45,7 @@ def _numbers(headings: tuple[str, ...]) -> set[str]:
 
 def _cells(table: Any) -> np.ndarray:
     if isinstance(table, np.ma.MaskedArray):
-        table = table.astype(float).filled(np.nan)
+        table = np.ma.filled(table.astype(float), np.nan)
     try:
         cells = np.asarray(table.to_numpy() if is_frame(table) else table)
     except ValueError:

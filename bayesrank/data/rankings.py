@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrank.data import arrays, summary, writing
 from bayesrank.data.cleaning import Cleaning, Marks, checked_rules, clean
-from bayesrank.data.names import as_names, checked_items, listed
+from bayesrank.data.names import checked_items, listed
 from bayesrank.data.orderings import marks_from_orderings
 from bayesrank.data.rank_table import marks_from_ranks
 from bayesrank.data.report import Report
@@ -215,14 +215,14 @@ class Rankings:
         Other items are taken out and those below move up. Ballots left empty are dropped. The
         report counts both.
         """
-        names = as_names(items)
+        names = checked_items(items)
         if unknown := [name for name in names if name not in self.items]:
             raise InputError(
                 f"There is no item {listed(unknown)}. The items are {listed(self.items, 40)}."
             )
         everything = names + tuple(name for name in self.items if name not in names)
         marks = Marks(
-            checked_items(everything),
+            everything,
             self._renumbered(everything),
             self.counts,
             max_ranks=self.max_ranks,

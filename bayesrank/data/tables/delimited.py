@@ -31,7 +31,8 @@ def read_delimited(text: str, options: Options) -> Marks:
     table.delimiter, table.open_ended = delimiter, not text.endswith(("\n", "\r"))
     if table.has_header:
         rows.check_widths(table)
-    table.notes.insert(0, f"Text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}")
+    kind = f"separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
+    table.notes.insert(0, f"Text {kind if len(table.columns) > 1 else 'in one column'}")
     return interpret(table, options)
 
 
@@ -48,7 +49,10 @@ def _delimiter(start: str) -> str:
         width, alike = split.most_common(1)[0] if split else (1, 0)
         return (alike + split.total()) / max(len(widths), 1), delimiter == "\t" or -(width < 2)
 
-    return max(_DELIMITERS, key=merit)
+    best, lines = max(_DELIMITERS, key=merit), start.splitlines()[:200]
+    # One column of "A > B", where a name happens to hold a comma.
+    is_one_column = sum(">" in line for line in lines) > sum(best in line for line in lines)
+    return "\t" if is_one_column and "\t" not in start else best
 
 
 class _Rows:

@@ -21,19 +21,40 @@ BUBBLE = re.compile(r"Choice_[^:]*:(.+):([1-9][0-9]{0,2}):Number of Winners [0-9
 
 def find_questions(table: Table, options: Options) -> list[Question]:
     """The questions in a table, in the order of their columns."""
-    columns = table.columns
+    columns = [column for column in table.columns if column.is_answer]
     if options.count_column not in (None, False):
         columns = [column for column in columns if column.name != str(options.count_column)]
     questions = _bubbles(columns) or _long(columns, options)
     if questions:
         return questions
+    ranked = [question for question in rank_questions(columns, options) if question.is_likely]
     for series in _series(columns):
-        questions += _series_questions(series, table, options)
-    taken = {column for q in questions if q.is_likely for column in q.columns}
+        # "Plan 1" and "Plan 2" are plainly items when they share their ranks with "Other".
+        own = set(series.columns.values())
+        if series.kind or not any(own < set(q.columns) and not q.doubt for q in ranked):
+            questions += _series_questions(series, table, options)
+    taken = {c for q in questions if q.is_likely and len(q.columns) > 1 for c in q.columns}
     columns = [column for column in columns if column not in taken]
-    questions += rank_questions(columns, options)
+    questions += [_unless_transposed(q, table) for q in rank_questions(columns, options)]
     questions += filter(None, (ordering_question(c, options.separator) for c in columns))
+    # A heading that mentions a first choice is a question only for want of a better one.
+    lone = [q for q in questions if q.layout == "choices" and len(q.columns) == 1]
+    if any(question.is_likely and question not in lone for question in questions):
+        questions = [replace(q, is_likely=False) if q in lone else q for q in questions]
     return sorted(questions, key=lambda question: table.columns.index(question.columns[0]))
+
+
+def _unless_transposed(question: Question, table: Table) -> Question:
+    first = table.columns[0]
+    if first in question.columns or not w.ITEM.fullmatch(w.words(first.name)):
+        return question
+    if len(set(first.sample)) < len(first.sample):
+        return question
+    doubt = (
+        f"The table has a row per {first.name!r}, but ranks need a row per ballot and a column "
+        "per item. Transpose it, or pass layout='ranks' if each row is a ballot."
+    )
+    return replace(question, doubt=doubt)
 
 
 def holds_numbers(columns: list[Column], options: Options) -> bool:
@@ -66,8 +87,7 @@ def _long(columns: list[Column], options: Options) -> list[Question]:
     ranks = [
         column
         for column in headed(w.RANK)
-        if holds_numbers([column], options)
-        and not any("," in cell[:2] and cell[2:] != "0" for cell in column.sample)
+        if holds_numbers([column], options) and not ordering_question(column, options.separator)
     ]
     if len(ranks) > 1:
         ranks = [column for column in ranks if w.words(column.name) != "choice"]
@@ -117,7 +137,8 @@ def _series(columns: list[Column]) -> list[_Series]:
     found: list[_Series] = []
     latest: dict[tuple[str, str], _Series] = {}
     for column in columns:
-        if position := w.position_in(column.label):
+        position = w.position_in(column.label)
+        if position and not w.FOLLOW_UP.search(position[0]):
             stem, number, kind = position
             key = (column.title, stem)
             if key not in latest or number in latest[key].columns:
@@ -129,8 +150,13 @@ def _series(columns: list[Column]) -> list[_Series]:
     merged = {number: c for series in worded for number, c in series.columns.items()}
     if len(worded) > 1 and len(merged) == sum(len(series.columns) for series in worded):
         worded = [replace(worded[0], columns=merged)]
-    plain = [s for s in found if not s.kind and len(s.columns) > 1 and s.is_whole()]
-    return worded + plain
+    return worded + [
+        series
+        for series in found
+        if not series.kind
+        and len(series.columns) > 1
+        and (series.is_whole() or (series.stem != "#" and w.BARE_SERIES.fullmatch(series.stem)))
+    ]
 
 
 def _series_questions(series: _Series, table: Table, options: Options) -> list[Question]:
@@ -140,6 +166,11 @@ def _series_questions(series: _Series, table: Table, options: Options) -> list[Q
     choices = Question("choices", first.title or first.name, columns)
     if not any(any(column.sample) for column in columns):
         return []
+    if len(columns) == 1:
+        is_list = (found := ordering_question(first, options.separator)) and found.is_likely
+        is_sentence = len(series.stem.split()) > 3
+        if is_list or (is_sentence and holds_numbers(columns, options)):
+            return []
     if series.kind and not series.is_whole():
         doubt = (
             f"The choice columns {names} do not run from the first without a gap. Restore the "
@@ -173,6 +204,8 @@ def _numeric_series(
     ):
         return []
     values = np.column_stack([rank_values(c.sample, options.unranked) for c in columns])
+    if np.all((values == 0).sum(axis=1) == 1):
+        values = values + 1
     values = np.where(np.isfinite(values) & (values > 0), values, 0)
     values = values[values.any(axis=1)]
     ties, gaps = flaws(values)
@@ -193,7 +226,7 @@ def _numeric_series(
         "different ballots. Pass layout='ranks' if each column is an item and holds its rank, or "
         "layout='choices' if the first column holds the number of the first choice."
     )
-    is_likely = bool(series.kind or (ties > 0).sum() <= 0.5 * len(values))
+    is_likely = bool(series.kind or (ties > 0).sum() <= 0.2 * len(values))
     return [
         replace(choices, layout=layout, doubt=doubt, is_likely=is_likely)
         for layout in ("ranks", "choices")

@@ -1,6 +1,7 @@
 """Find the header of a table: below title rows, over several rows, or absent."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, takewhile
@@ -24,16 +25,17 @@ def build_table(rows: Iterator[Row], header: int | None, place: Callable[[int], 
             f"There are no ballots: {'the header line is' if header else 'all is'} blank."
         )
     width = max(len(cells) for _, cells in head)
-    grid = [[cell.strip() for cell in cells] + [""] * (width - len(cells)) for _, cells in head]
+    grid = [list(map(_heading, cells)) + [""] * (width - len(cells)) for _, cells in head]
     start = 0 if header is not None else _below_titles(grid)
     if header is False or (header is None and _is_data(grid[start:], place(head[start][0]))):
-        start = _first_ballot(grid, start)
+        start = _first_ballot(grid, start, lambda row: place(head[row][0]))
         columns, depth, notes = [], 0, ["No header row: columns are numbered from 1"]
     elif FIRST_HEADING.fullmatch(grid[start][0]):
         columns, depth, notes = [Column(cell, cell) for cell in head[start][1]], 1, []
     else:
         columns, depth, notes = _columns(grid[start:])
     if start:
+        _check_titles(grid, start, lambda row: place(head[row][0]))
         titles = listed((" ".join(filter(None, cells)) for cells in grid[:start]), 3)
         notes.append(f"Passed over above the table: {titles}")
 
@@ -60,6 +62,10 @@ def _head(rows: Iterator[Row], header: int | None) -> list[Row]:
             if len(head) == _HEAD_ROWS:
                 break
     return head
+
+
+def _heading(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip())
 
 
 def _filled(cells: Cells) -> int:
@@ -115,11 +121,11 @@ def _is_data(grid: list[list[str]], place: str) -> bool:
     ranks = first[1:] if _tokens(first[0]) else first
     if not any(map(_tokens, ranks)) and _filled(ranks) and len(ranks) > 1:
         return _is_numeric_data(first, below, place)
-    names = set().union(*map(_tokens, first))
+    names = _names([first])
     own_column = any(
         _tokens(cell) & _tokens(cells[at]) for cells in below for at, cell in enumerate(first)
     )
-    later = set().union(*(_tokens(cell) for cells in below for cell in cells))
+    later = _names(below)
     numbers_below = any(w.rank_in(cell) is not None for cells in below for cell in cells[1:])
     return len(names & later) > len(names) / 2 and (own_column or not numbers_below)
 
@@ -146,14 +152,32 @@ def _is_numeric_data(first: Cells, below: list[list[str]], place: str) -> bool:
     return True
 
 
-def _first_ballot(grid: list[list[str]], start: int) -> int:
-    """With no header, short ballots at the top must not be taken for titles."""
-    later = set().union(*(_tokens(cell) for cells in grid[start:] for cell in cells))
-    for index, cells in enumerate(grid[:start]):
-        names = set().union(*map(_tokens, cells))
-        if not names or names & later or not w.ORDERING.fullmatch(w.words("".join(cells))):
-            return index
-    return start
+def _first_ballot(grid: list[list[str]], start: int, place: Callable[[int], str]) -> int:
+    """With no header, short ballots at the top must not be taken for titles, nor the reverse."""
+    later = _names(grid[1:])
+    if not start or _names(grid[:1]) <= later:
+        return 0
+    if w.ORDERING.fullmatch(w.words("".join(grid[0]))):
+        return 1
+    raise InputError(
+        f"{place(0)} could be a title or a ballot. Remove it, or pass header=False if it is a ballot."
+    )
+
+
+def _check_titles(grid: list[list[str]], start: int, place: Callable[[int], str]) -> None:
+    """Refuse to pass over rows that look like the ballots below them."""
+    later = _names(grid[start + 1 :])
+    for row, cells in enumerate(grid[:start]):
+        names = _names([cells])
+        if names <= later and (names or _filled(cells) > 1):
+            raise InputError(
+                f"{place(row)} looks like a ballot, but {place(start).lower()} looks like the "
+                "header. Pass header= with the line of the headings, or header=False for none."
+            )
+
+
+def _names(grid: list[list[str]]) -> set[str]:
+    return {name for cells in grid for cell in cells for name in _tokens(cell)}
 
 
 def _columns(grid: list[list[str]]) -> tuple[list[Column], int, list[str]]:
@@ -166,8 +190,8 @@ def _columns(grid: list[list[str]]) -> tuple[list[Column], int, list[str]]:
 
 
 def _column(heading: str, number: int) -> Column:
-    if grid_row := re.fullmatch(r"(.*?\S)\s*\[(.+)\]", heading[:2000], re.DOTALL):
-        return Column(heading, grid_row[2].strip(), grid_row[1])
+    if grid_row := re.fullmatch(r"(.*?)\[(.+)\]", heading[:2000], re.DOTALL):
+        return Column(heading, grid_row[2].strip(), grid_row[1].strip() or "Untitled question")
     return Column(heading or f"column {number}", heading)
 
 
@@ -231,7 +255,7 @@ def _qualtrics(header: list[list[str]]) -> list[Column]:
         tag = known[0] if known else column.name
         # The order in which choices were displayed is a permutation too, but not an answer.
         if re.search(r"_(DO|TEXT|GROUP)(_|$)", f"{tag}_{column.name}", re.IGNORECASE):
-            column.label = ""
+            column.is_answer = False
         elif part := re.fullmatch(r"(.+?)_x?[0-9]+(_RANK)?", tag, re.IGNORECASE):
             questions[part[1].upper()].append(column)
     for question in questions.values():

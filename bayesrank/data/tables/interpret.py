@@ -73,6 +73,8 @@ def _one_contest(table: Table, options: Options) -> tuple[Table, Options]:
             codes, cells = column.coded
             titles = [cell.strip() for cell in cells]
             contests = list(dict.fromkeys(filter(None, titles)))
+            if w.words(column.name) == "question" and len(contests) > len(codes) / 2:
+                continue  # a box for questions, not the name of one
             if len(contests) > 1 or (contests and options.question == contests[0]):
                 chosen = contests[_choose(contests, options.question)]
                 table = table.only(np.array([title == chosen for title in titles])[codes])
@@ -176,24 +178,26 @@ def _named(table: Table, options: Options) -> Question:
 
 
 def _check_no_further_choice(table: Table, question: Question) -> None:
-    """Refuse to ignore a next column that goes on with the ballots under another heading."""
-    after = max(map(table.columns.index, question.columns)) + 1
-    if after == len(table.columns):
-        return
-    column = table.columns[after]
+    """Refuse to ignore a column that goes on with the ballots under another kind of heading."""
     ballots = list(zip(*(choice.sample for choice in question.columns), strict=True))
     names = {cell for ballot in ballots for cell in ballot if w.number_in(cell) is None}
-    further = [
-        cell in names and cell not in ballot and bool(ballot[-1])
-        for cell, ballot in zip(column.sample, ballots, strict=True)
-        if not w.is_missing(cell)
-    ]
-    position = w.position_in(column.label)
-    if further and np.mean(further) > 0.7 and not (position and position[1] == 1):
-        raise InputError(
-            f"The column {quoted(column.name)} holds items too, but its heading gives no rank. "
-            "Pass layout='choices' and columns= with the choices, best first."
-        )
+    after = max(map(table.columns.index, question.columns)) + 1
+    for at, column in enumerate(table.columns[after:]):
+        _, number, _ = w.position_in(column.label) or ("", None, "")
+        if number == 1:
+            return  # another contest starts
+        if at and number != len(question.columns) + 1:
+            continue
+        further = [
+            cell in names and cell not in ballot and bool(ballot[-1])
+            for cell, ballot in zip(column.sample, ballots, strict=True)
+            if not w.is_missing(cell)
+        ]
+        if further and np.mean(further) > 0.5:
+            raise InputError(
+                f"The column {quoted(column.name)} holds items too, but is not headed like the "
+                "choices. Pass layout='choices' and columns= with the choices, best first."
+            )
 
 
 def _count_column(

@@ -76,7 +76,7 @@ def ordering_question(column: Column, separator: str | None) -> Question | None:
     cells = [cell for cell in column.sample if cell]
     distinct = list(dict.fromkeys(cells))[:500]
     if all(w.rank_in(cell) is not None or w.is_missing(cell) for cell in distinct) and not (
-        w.ORDERING.fullmatch(heading) and any("," in cell for cell in distinct)
+        w.ORDERING.fullmatch(heading) and any(re.search(",[1-9]", cell) for cell in distinct)
     ):
         return None
     mark = separator or find_separator(distinct)
@@ -94,8 +94,9 @@ def ordering_question(column: Column, separator: str | None) -> Question | None:
             f"No cell of {column.name!r} lists several items. Pass separator= with what stands "
             "between them, or layout='orderings' if these are first choices only."
         )
-        return question if is_named else None
-    says_so = is_named or (is_reused and w.MENTIONS_RANKING.search(heading))
+        has_names = sum(w.rank_in(cell) is None for cell in cells) > len(cells) / 2
+        return question if is_named and has_names else None
+    says_so = is_named or ((is_reused or mark == ";") and w.MENTIONS_RANKING.search(heading))
     if mark != _ARROW and all(re.fullmatch(r"[0-9]{1,2}", name) for name in names):
         question.is_likely = bool(says_so or reversible)
         question.doubt = (

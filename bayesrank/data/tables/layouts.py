@@ -31,7 +31,16 @@ def choices(table: Table, columns: list[Column], counts: np.ndarray, options: Op
     for at, column in enumerate(columns):
         codes, cells = column.coded
         rows[:, at] = np.array([index.setdefault(cell, len(index)) for cell in cells])[codes]
-    return replace(_named(list(index), rows, table, counts, options), max_ranks=len(columns))
+    marks = _named(list(index), rows, table, counts, options)
+    if not table.has_header:
+        return marks
+    headings = [column.label for column in columns if w.number_in(column.label) is None]
+    if options.header is None and headings and set(headings) <= set(marks.items):
+        raise InputError(
+            f"The headings {listed(headings)} are items themselves. Pass header=False if that "
+            "line is a ballot."
+        )
+    return replace(marks, max_ranks=len(columns))
 
 
 def orderings(table: Table, columns: list[Column], counts: np.ndarray, options: Options) -> Marks:
@@ -59,7 +68,7 @@ def ranks(table: Table, columns: list[Column], counts: np.ndarray, options: Opti
     """A column per item, holding its rank."""
     if unnamed := [column.name for column in columns if not column.label]:
         raise InputError(f"There are ranks but no heading in {unnamed[0]}. Name its item there.")
-    names = [unicodedata.normalize("NFC", name) for name in item_names(columns)]
+    names = item_names(columns)
     declared = options.items or ()
     are_placeholders = all(map(w.position_in, names)) and not set(names) & set(declared)
     if are_placeholders and len(declared) == len(names):
@@ -192,11 +201,18 @@ def _check_entries(entries: list[str], rows: np.ndarray, table: Table, separator
 def _ids(table: Table, column: Column) -> np.ndarray:
     codes, cells = column.coded
     index: dict[str, int] = {}
-    merged = np.array([index.setdefault(cell.strip(), len(index)) for cell in cells])
+    merged = np.array([index.setdefault(_id(cell), len(index)) for cell in cells])
     if "" in index:
         place = table.locate_cell(column, int((merged == index[""]).argmax()))
         raise InputError(f"{place}: the ballot's id is blank. Repeat it on each of its rows.")
     return merged[codes]
+
+
+def _id(cell: str) -> str:
+    if cell.isascii() and cell.isdigit():
+        return cell
+    text = tidy(unicodedata.normalize("NFKC", cell))
+    return "" if text in ("NA", "NaN") or w.SPREADSHEET_ERROR.fullmatch(text.lower()) else text
 
 
 def _check_one_ballot_per_id(ballots: np.ndarray, positions: np.ndarray, ids: list[Column]) -> None:

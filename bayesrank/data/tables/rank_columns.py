@@ -64,7 +64,7 @@ def _affix(heading: str) -> tuple[str, str]:
     heading = heading[:1000]
     if found := _RANK_SUFFIX.fullmatch(heading):
         return found[2], found[1]
-    if " - " in heading:
+    if " - " in heading and not re.match(r"(?i)rank(ing)?[_.]", heading):
         title, _, label = heading.partition(" - ")
         return title, label
     if found := _RANK_PREFIX.fullmatch(heading) or _PREFIX.fullmatch(heading):
@@ -83,7 +83,18 @@ def flaws(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ties and the gaps in each row of ranks, where 0 is unranked."""
     ascending = np.sort(ranks, axis=1)
     distinct = (np.diff(ascending, axis=1, prepend=0) > 0).sum(axis=1)
-    return (ranks > 0).sum(axis=1) - distinct, ranks.max(axis=1, initial=0) - distinct
+    return (ranks > 0).sum(axis=1) - distinct, np.maximum(
+        ranks.max(axis=1, initial=0) - distinct, 0
+    )
+
+
+def _loosely(column: Column, values: np.ndarray) -> np.ndarray:
+    """Also count "2 pts" as 2, so that such a column is refused and not just overlooked."""
+    values = values.copy()
+    for row in np.flatnonzero(np.isinf(values)):
+        if found := re.fullmatch(r"\D*([0-9]{1,3})(?:\.0)?\D*", column.sample[row]):
+            values[row] = int(found[1])
+    return values
 
 
 class _Evidence:
@@ -92,18 +103,19 @@ class _Evidence:
     def __init__(self, columns: list[Column], options: Options) -> None:
         self.options = options
         self.values = {column: rank_values(column.sample, options.unranked) for column in columns}
+        self.loose = {column: _loosely(column, self.values[column]) for column in columns}
         self.highest = 2 * len(columns) + 10
 
     def ranks(self, columns: list[Column]) -> np.ndarray:
-        values = np.column_stack([self.values[column] for column in columns])
+        values = np.column_stack([self.loose[column] for column in columns])
         if self.options.zero_based:
             values = values + 1
-        return np.where((values > 0) & (values <= self.highest), values, 0)
+        return np.where((values >= 1) & (values <= self.highest), values, 0)
 
     def share_flawless(self, columns: list[Column]) -> float:
         ranks = self.ranks(columns)
         answered = ranks.any(axis=1)
-        return float((sum(flaws(ranks[answered])) == 0).sum() / max(answered.sum(), 1))
+        return float(np.sum(np.add(*flaws(ranks[answered])) == 0) / max(answered.sum(), 1))
 
     def effect(self, column: Column, others: list[Column]) -> tuple[float, float, int]:
         """The shares of a column's ranks that mend and that spoil the others, and their number."""
@@ -133,11 +145,6 @@ class _Evidence:
         ranks = ranks[ranks.any(axis=1)]
         tied, _ = flaws(ranks)
         fitting = np.mean((tied == 0) & (ranks.max(axis=1) <= len(members) + 1))
-        # Ticked boxes are exported as ones, or each as the number of its own column.
-        own_number = (ranks == 0) | (ranks == np.arange(1, len(members) + 1))
-        are_ticks = len(members) > 2 and (
-            ranks.max() == 1 or (own_number.all() and (ranks[:, 0] == 0).any())
-        )
         if outsider := self._outsider(members):
             kept = [column.name for column in members if column is not outsider]
             return replace(
@@ -147,7 +154,11 @@ class _Evidence:
                 f"is not an item, pass columns={kept!r}, and count_column={outsider.name!r} if it "
                 "holds counts. If it is an item, list it in columns= too.",
             )
-        if fitting < 0.5 or are_ticks or (title and self.share_flawless(members) < 0.25):
+        if (
+            fitting < 0.5
+            or self._are_ticks(members)
+            or (title and self.share_flawless(members) < 0.25)
+        ):
             question.is_likely = False
             question.doubt = (
                 f"The numbers under {names} are mostly tied or gapped, like ratings, ticked boxes "
@@ -163,6 +174,16 @@ class _Evidence:
             )
         return question
 
+    def _are_ticks(self, members: list[Column]) -> bool:
+        """Ticked boxes are exported as ones, or each as the number of its own column."""
+        zeros = sum(self.values[column] == 0 for column in members)
+        if len(members) < 3 or np.all(zeros == 1):
+            return False
+        ranks = self.ranks(members)
+        ranks = ranks[ranks.any(axis=1)]
+        own_number = (ranks == 0) | (ranks == np.arange(1, len(members) + 1))
+        return bool(ranks.max() == 1 or (own_number.all() and (ranks[:, 0] == 0).any()))
+
     def _is_reserved(self, column: Column) -> bool:
         heading = w.words(column.label)
         is_plain = not column.title
@@ -171,15 +192,19 @@ class _Evidence:
     def _is_suspect(self, column: Column) -> bool:
         """Whether a column is an item only if its numbers show it."""
         heading, values = w.words(column.label), self.values[column]
-        named = w.SELDOM_ITEM.fullmatch(heading) or w.COUNT_OR_ITEM.fullmatch(heading)
+        named = bool(w.SELDOM_ITEM.fullmatch(heading) or w.COUNT_OR_ITEM.fullmatch(heading))
+        named = named or (column.label.endswith("?") and bool(np.isnan(values).all()))
         is_serial = len(values) > 3 and np.isfinite(values).all() and (np.diff(values) == 1).all()
         is_plain = not column.title and not (heading == "" and column.label)
         return bool((named and is_plain) or is_serial or not self._holds_ranks(column))
 
     def _holds_ranks(self, column: Column) -> bool:
         values = self.values[column]
-        values = values[~np.isnan(values)]
-        return bool(np.sum((values >= -1) & (values <= self.highest)) >= len(values) / 2)
+        # Codes for "no answer" say nothing either way.
+        values = values[(values >= 0) & ~np.isin(values, (99, 999, 9999))]
+        return bool(
+            np.sum((values <= self.highest) & (values == np.floor(values))) >= len(values) / 2
+        )
 
     def _members(self, group: list[Column]) -> list[Column]:
         group = [column for column in group if not self._is_reserved(column)]
@@ -220,6 +245,9 @@ class _Evidence:
         for column in dict.fromkeys([members[0], members[-1], *members[:40]]):
             others = [other for other in members if other is not column]
             mends, spoils, ranked = self.effect(column, others)
-            if ranked > 1 and spoils > max(0.3, 2 * mends) and self.share_flawless(others) > 0.8:
+            if (
+                spoils > max(0.3, 2 * mends, 1.5 / max(ranked, 1))
+                and self.share_flawless(others) > 0.8
+            ):
                 return column
         return None

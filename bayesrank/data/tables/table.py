@@ -25,6 +25,7 @@ class Column:
     name: str  # what a user calls it
     label: str  # what it stands for within its question; "" if it has no heading
     title: str = ""  # the question that it belongs to, where the header says so
+    is_answer: bool = True  # false for what a survey tool records beside the answers
     # Runs of cells joined by NUL: a str object per cell would take ten times the memory.
     chunks: list[str] = field(default_factory=list, repr=False)
     stride: int = 1

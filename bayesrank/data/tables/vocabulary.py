@@ -119,7 +119,7 @@ class _Reader:
     def _meaning(self, cell: int, known: set[str]) -> int:
         """SKIP, TIE, or 0 for a name."""
         name = self.names[cell]
-        text = w.folded(name)
+        text = w.folded(name).removesuffix(".")
         if name in self.literal:
             return 0
         if marker(name) in self.unranked or w.is_missing(text):

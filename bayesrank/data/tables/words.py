@@ -52,6 +52,7 @@ SELDOM_ITEM = re.compile(
 )
 ORDERING = re.compile(r"(?:rank(?:ing)?|order(?:ing)?|ballot|vote|preference|choice)s?")
 MENTIONS_RANKING = re.compile(r"\b(?:rank\w*|order(?:ing)?|ballots?|prioriti[sz]e)\b")
+FOLLOW_UP = re.compile(r"\b(?:why|reasons?|explain|comments?)\b")
 ITEM_SERIES = re.compile(rf"(?:.* )?(?:{_ITEM}|cand) #")
 BARE_SERIES = re.compile(r"(?:(?:v|x|c|var|col|column|field) )?#")
 NOT_RANKS = re.compile(
@@ -72,7 +73,7 @@ SPREADSHEET_ERROR = re.compile(r"#(?:div/0!|ref!|value!|name\?|num!|null!|spill!
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?")
 _WORDED_RANK = re.compile(
     rf"(?:(?:{_CHOICE}|{_RANK}|no\.) ?)?#? ?({_ORDINAL}|[0-9]{{1,4}})\.?(?: (?:{_CHOICE}|{_RANK}))?"
-    r"(?: ?\([^0-9]*\)| ?[-=:] ?[^0-9]+)?"
+    r"(?: ?\([^0-9]*\)| ?[-=:] ?[^0-9>;]+)?"
 )
 _POSITIONS = [
     (re.compile(rf"\b({_ORDINAL}) (?:{_CHOICE}|{_RANK})\b"), "choice"),
@@ -81,7 +82,8 @@ _POSITIONS = [
     (re.compile(rf"\b([0-9]{{1,3}}) (?:{_CHOICE})\b"), "choice"),
     (re.compile(rf"^({_ORDINAL})$"), "choice"),
     (re.compile(rf"\b({_ORDINAL})\b"), ""),
-    (re.compile(r"\b([0-9]{1,4})\b(?!.*[0-9])"), ""),
+    (re.compile(r"\b([0-9]{1,4})$"), ""),
+    (re.compile(r"^([0-9]{1,4})\b"), ""),
 ]
 
 

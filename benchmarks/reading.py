@@ -1,0 +1,89 @@
+"""Time and memory of reading large CSV files, in each layout.
+
+Run: python benchmarks/reading.py [ROWS]
+
+Each read runs in a process of its own. Times are CPU seconds, given too as a ratio to a quarter of
+the rows (4 is proportional) and to `pandas.read_csv`, which only parses the same file.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+ITEMS = [f"Option {letter}" for letter in "ABCDEFGH"]
+MEASURE = """
+import re, sys, time
+from {module} import {function}
+start = time.process_time()
+{function}(sys.argv[1])
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(time.process_time() - start, int(peak) / 1024)
+"""
+
+
+def choices(number, ballot):
+    names = [ITEMS[item] for item in ballot] + [""] * (len(ITEMS) - len(ballot))
+    return [f"{number},{','.join(names)}"]
+
+
+def ranks(number, ballot):
+    cells = (str(ballot.index(item) + 1) if item in ballot else "" for item in range(len(ITEMS)))
+    return [f"{number},{','.join(cells)}"]
+
+
+def orderings(number, ballot):
+    return [f"{number},{' > '.join(ITEMS[item] for item in ballot)}"]
+
+
+def long(number, ballot):
+    return [f"{number},{ITEMS[item]},{rank}" for rank, item in enumerate(ballot, 1)]
+
+
+HEADERS = {
+    choices: "id," + ",".join(f"choice {rank + 1}" for rank in range(len(ITEMS))),
+    ranks: "id," + ",".join(ITEMS),
+    orderings: "id,ranking",
+    long: "id,item,rank",
+}
+
+
+def simulated_lines(layout, rows):
+    """Uniform preferences and lengths, which give the most distinct ballots."""
+    rng = np.random.default_rng(0)
+    lines = [HEADERS[layout]]
+    while len(lines) <= rows:
+        orders = rng.random((10_000, len(ITEMS))).argsort(axis=1).tolist()
+        for order, length in zip(orders, rng.integers(1, len(ITEMS) + 1, len(orders)), strict=True):
+            lines += layout(len(lines), order[:length])
+    return lines
+
+
+def measure(module, function, path):
+    code = MEASURE.format(module=module, function=function)
+    result = subprocess.run([sys.executable, "-c", code, path], capture_output=True, check=True)
+    return tuple(map(float, result.stdout.split()))
+
+
+def main(rows):
+    print(f"{rows:,} rows, {len(ITEMS)} items")
+    print("layout     file MB  seconds  peak MB  / quarter  / pandas")
+    with tempfile.TemporaryDirectory() as folder:
+        whole, quarter = Path(folder, "whole.csv"), Path(folder, "quarter.csv")
+        for layout in HEADERS:
+            lines = simulated_lines(layout, rows)
+            whole.write_text("\n".join(lines[: rows + 1]) + "\n")
+            quarter.write_text("\n".join(lines[: rows // 4 + 1]) + "\n")
+            seconds, peak = measure("bayesrank.data", "read", whole)
+            smaller, _ = measure("bayesrank.data", "read", quarter)
+            parsing, _ = measure("pandas", "read_csv", whole)
+            print(
+                f"{layout.__name__:<10} {whole.stat().st_size / 1e6:7.0f} {seconds:8.1f} "
+                f"{peak:8.0f} {seconds / smaller:10.1f} {seconds / parsing:9.1f}"
+            )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
