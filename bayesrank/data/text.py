@@ -23,14 +23,14 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     try:
         text = raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        line = _line_at_end(raw[: error.start].decode(marked or "utf-8", "replace"))
+        line = line_count(raw[: error.start].decode(marked or "utf-8", "replace"))
         text = _legacy_text(raw, line, marked, cut_short=error.end == len(raw) and bool(marked))
         notes = ("Not UTF-8: read as Windows-1252. If names look wrong, pass encoding=.",)
     except (LookupError, ValueError):
         raise InputError(f"There is no text encoding {encoding!r}. Try 'cp1252'.") from None
     if (at := text.find("\0")) >= 0:
         raise InputError(
-            f"Line {_line_at_end(text[:at])} holds a NUL character: the file is damaged, is not "
+            f"Line {line_count(text[:at])} holds a NUL character: the file is damaged, is not "
             "text, or needs encoding=. Export it again as CSV."
         )
     # Old DOS programs end a file with Ctrl-Z.
@@ -43,7 +43,8 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in lines if line]
 
 
-def _line_at_end(text: str) -> int:
+def line_count(text: str) -> int:
+    """The number of the line on which `text` ends."""
     return len(_LINE_END.findall(text)) + 1
 
 

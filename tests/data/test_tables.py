@@ -124,6 +124,8 @@ FAULTY = [
     ('rank1,rank2\nA,B\nB,"A\n', "Line 3 has a quote"),
     ("rank1,rank2\nA,B\nrank1,rank2\nB,A\n", "Line 3.* repeats a heading"),
     ("rank1,rank2\nA,B\nB,#REF!\n", "Line 3.* spreadsheet error"),
+    ('why,rank1,rank2\n"two\nlines",A,B\nx,B,#REF!\n', "Line 4"),
+    ('why,rank1,rank2\n"two\nlines",A,B\nx,"B"B,A\n', "Line 4 has a quote"),
     ("rank1,rank3\nA,B\n", "without a gap"),
     ("A,B,C\n1,2,3\n2,1,3\n1,-2,3\n", "Line 4: '-2' under 'B'"),
     ("A,B,C\n1,2,3\n2,1,3\n1,1.5,3\n", "Line 4: '1.5' under 'B'"),

@@ -4,15 +4,16 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, islice
 
 from bayesrank.data.cleaning import Marks
 from bayesrank.data.options import Options
 from bayesrank.data.tables.header import build_table
 from bayesrank.data.tables.interpret import interpret
 from bayesrank.data.tables.native import FIRST_HEADING
-from bayesrank.data.tables.table import Row, Table
+from bayesrank.data.tables.table import BATCH_ROWS, Batch, Row, Table
+from bayesrank.data.text import line_count
 from bayesrank.errors import InputError
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
@@ -55,6 +56,11 @@ def _delimiter(start: str) -> str:
     return "\t" if is_one_column and "\t" not in start else best
 
 
+def _starts(rows: list[list[str]], first: int) -> list[int]:
+    """The line on which each row starts, and the one after them, where cells hold line breaks."""
+    return list(accumulate((line_count(",".join(cells)) for cells in rows), initial=first))
+
+
 class _Rows:
     """The rows of the text, and a record of how many cells they had."""
 
@@ -63,26 +69,41 @@ class _Rows:
         self.changes: list[Row] = []  # each row whose width differs from that of the one before
         self.is_padded = False
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[Batch]:
         # StringIO would hold four bytes a character.
         lines = io.TextIOWrapper(io.BytesIO(self.text.encode()), "utf-8", newline="")
         spaced = f'{self.delimiter} "' in self.text or self.delimiter == " "
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=spaced, strict=True)
-        line, width = 1, 0
-        try:
-            for cells in reader:
-                if len(cells) != width and "".join(cells).strip():
-                    width = len(cells)
-                    self.changes.append((line, cells))
-                elif len(cells) == width > 1 and not cells[-1]:
-                    self.is_padded = True
-                yield line, cells
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(
-                f"Line {line} has a quote that is misplaced or never closed ({error}). "
-                "The file is damaged or cut short. A quote within a cell is written twice."
-            ) from None
+        line = 1
+        while True:
+            rows: list[list[str]] = []
+            try:
+                rows.extend(islice(reader, BATCH_ROWS))
+            except csv.Error as error:
+                raise InputError(
+                    f"Line {_starts(rows, line)[-1]} has a quote that is misplaced or never "
+                    f"closed ({error}). The file is damaged or cut short. A quote within a cell "
+                    "is written twice."
+                ) from None
+            if not rows:
+                return
+            end = reader.line_num + 1
+            starts = range(line, end) if end - line == len(rows) else _starts(rows, line)[:-1]
+            self._note_widths(starts, rows)
+            yield starts, rows
+            line = end
+
+    def _note_widths(self, starts: Sequence[int], rows: list[list[str]]) -> None:
+        width = len(self.changes[-1][1]) if self.changes else 0
+        if width and set(map(len, rows)) == {width}:
+            self.is_padded = self.is_padded or not all(cells[-1] for cells in rows)
+            return
+        for line, cells in zip(starts, rows, strict=True):
+            if len(cells) != width and "".join(cells).strip():
+                width = len(cells)
+                self.changes.append((line, cells))
+            elif len(cells) == width > 1 and not cells[-1]:
+                self.is_padded = True
 
     def check_widths(self, table: Table) -> None:
         """Refuse rows with more cells than the header, and a last row that is cut short."""

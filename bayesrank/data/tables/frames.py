@@ -14,7 +14,7 @@ from bayesrank.data.options import Options
 from bayesrank.data.orderings import is_missing
 from bayesrank.data.tables.header import build_table
 from bayesrank.data.tables.interpret import interpret
-from bayesrank.data.tables.table import Row
+from bayesrank.data.tables.table import Row, in_batches
 from bayesrank.errors import InputError
 
 _BLOCK_ROWS = 20_000
@@ -32,7 +32,7 @@ def read_frame(frame: Any, options: Options) -> Marks:
     if hasattr(frame, "index") and any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     headings = [_heading(label) for label in frame.columns]
-    rows = chain([(1, headings)], _rows(frame))
+    rows = in_batches(chain([(1, headings)], _rows(frame)))
     table = build_table(rows, 1, lambda line: row_number(line - 2) if line > 1 else "The header")
     table.notes.insert(0, "DataFrame")
     return interpret(table, options)

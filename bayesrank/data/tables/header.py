@@ -9,7 +9,7 @@ from itertools import chain, takewhile
 from bayesrank.data.names import listed, quoted
 from bayesrank.data.tables import words as w
 from bayesrank.data.tables.native import FIRST_HEADING
-from bayesrank.data.tables.table import Column, Row, Table, fill
+from bayesrank.data.tables.table import Batch, Column, Row, Table, fill, in_batches
 from bayesrank.errors import InputError
 
 _HEAD_ROWS = 60
@@ -17,9 +17,10 @@ _HEAD_ROWS = 60
 Cells = Sequence[str]
 
 
-def build_table(rows: Iterator[Row], header: int | None, place: Callable[[int], str]) -> Table:
+def build_table(batches: Iterator[Batch], header: int | None, place: Callable[[int], str]) -> Table:
     """Split rows into header and body. `header` is its line, False for none, or None to find it."""
-    head = _head(rows, header)
+    top = _top(batches, header)
+    head = [row for row in top if "".join(row[1]).strip()][:_HEAD_ROWS]
     if not head:
         raise InputError(
             f"There are no ballots: {'the header line is' if header else 'all is'} blank."
@@ -39,7 +40,9 @@ def build_table(rows: Iterator[Row], header: int | None, place: Callable[[int], 
         titles = listed((" ".join(filter(None, cells)) for cells in grid[:start]), 3)
         notes.append(f"Passed over above the table: {titles}")
 
-    lines, last_row, blank = fill(columns, chain(head[start + depth :], rows))
+    above = head[start + depth - 1][0] if start + depth else 0
+    body = in_batches(row for row in top if row[0] > above)
+    lines, last_row, blank = fill(columns, chain(body, batches))
     if not len(lines):
         raise InputError(
             f"There are no ballots below the header ({place(head[start][0]).lower()})."
@@ -53,15 +56,17 @@ def build_table(rows: Iterator[Row], header: int | None, place: Callable[[int], 
     return Table(columns, lines, place, bool(depth), notes, last_row)
 
 
-def _head(rows: Iterator[Row], header: int | None) -> list[Row]:
-    """The first rows that are not blank, from the header on if its line is known."""
-    head: list[Row] = []
-    for line, cells in rows:
-        if line >= (header or 0) and "".join(cells).strip():
-            head.append((line, cells))
-            if len(head) == _HEAD_ROWS:
-                break
-    return head
+def _top(batches: Iterator[Batch], header: int | None) -> list[Row]:
+    """Enough rows to find the header in, from its line on if that is known."""
+    top: list[Row] = []
+    filled = 0
+    for batch in batches:
+        rows = [row for row in zip(*batch, strict=True) if row[0] >= (header or 0)]
+        top += rows
+        filled += sum(bool("".join(cells).strip()) for _, cells in rows)
+        if filled >= _HEAD_ROWS:
+            break
+    return top
 
 
 def _heading(cell: str) -> str:

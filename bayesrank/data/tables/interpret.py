@@ -243,8 +243,9 @@ def _is_numeric(column: Column) -> bool:
 
 
 def _is_serial(column: Column) -> bool:
-    numbers = np.array([w.number_in(cell) for cell in column.sample], float)
-    return len(numbers) > 2 and bool((np.diff(numbers) == column.stride).all())
+    steps = np.diff(np.array([w.number_in(cell) for cell in column.sample], float))
+    # The sample of a long column leaves rows out.
+    return len(steps) > 1 and bool(np.all(steps == 1 if len(steps) < 100 else steps > 0))
 
 
 def _is_tally(column: Column, question: Question) -> bool:

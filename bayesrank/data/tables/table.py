@@ -13,9 +13,11 @@ from bayesrank.data.tables.words import folded
 from bayesrank.errors import InputError
 
 Row = tuple[int, Sequence[str]]  # the number of a line, and its cells
+Batch = tuple[Sequence[int], Sequence[Sequence[str]]]  # the same for many rows
 
-_CHUNK_ROWS = 500  # few enough that the garbage collector never sees many rows at once
+BATCH_ROWS = 300  # few enough that the garbage collector is seldom woken
 _SAMPLE_ROWS = 3000
+_SAMPLE_CHUNKS = 200
 
 
 @dataclass(eq=False)
@@ -28,7 +30,6 @@ class Column:
     is_answer: bool = True  # false for what a survey tool records beside the answers
     # Runs of cells joined by NUL: a str object per cell would take ten times the memory.
     chunks: list[str] = field(default_factory=list, repr=False)
-    stride: int = 1
 
     def runs(self) -> Iterator[list[str]]:
         """All the cells, a few hundred at a time."""
@@ -37,12 +38,9 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Trimmed cells from the whole length of the table, in the same rows for every column."""
-        cells: list[str] = []
-        seen = 0
-        for run in self.runs():
-            cells += run[-seen % self.stride :: self.stride]
-            seen += len(run)
-        return [cell.strip() for cell in cells]
+        chunks = self.chunks[:: len(self.chunks) // _SAMPLE_CHUNKS + 1]
+        cells = "\0".join(chunks).split("\0")
+        return [cell.strip() for cell in cells[:: len(cells) // _SAMPLE_ROWS + 1]]
 
     @cached_property
     def coded(self) -> tuple[np.ndarray, list[str]]:
@@ -108,49 +106,47 @@ class Table:
             flags = iter(keep.tolist())
             runs = (list(compress(run, islice(flags, len(run)))) for run in column.runs())
             chunks = ["\0".join(run) for run in runs if run]
-            columns.append(replace(column, chunks=chunks, stride=_stride(int(keep.sum()))))
+            columns.append(replace(column, chunks=chunks))
         return replace(self, columns=columns, lines=self.lines[keep])
 
 
-def fill(columns: list[Column], rows: Iterable[Row]) -> tuple[np.ndarray, Sequence[str], int]:
+def in_batches(rows: Iterator[Row]) -> Iterator[Batch]:
+    """Gather single rows."""
+    while batch := list(islice(rows, BATCH_ROWS)):
+        yield [line for line, _ in batch], [cells for _, cells in batch]
+
+
+def fill(columns: list[Column], batches: Iterable[Batch]) -> tuple[np.ndarray, Sequence[str], int]:
     """Store rows in `columns`, adding unnamed ones for longer rows. Blank rows are passed over.
 
-    Returns the line of each row, the last row, and how many blank rows lay between rows.
+    Returns the line of each row, the last row, and how many rows of blank cells lay above it.
     """
-    lines: list[int] = []
-    batch: list[Sequence[str]] = []
+    kept: list[int] = []
+    blank: list[int] = []
     last: Sequence[str] = ()
-    blank = blank_between = 0
-    for line, cells in rows:
-        if not (cells and cells[0].strip()) and not "".join(cells).strip():
-            blank += len(cells) > 1
-            continue
-        blank_between, last = blank, cells
-        lines.append(line)
-        batch.append(cells)
-        if len(batch) == _CHUNK_ROWS:
-            _store(columns, batch, len(lines))
-            batch = []
-    if batch:
-        _store(columns, batch, len(lines))
-    for column in columns:
-        column.stride = _stride(len(lines))
-    return np.array(lines), last, blank_between
+    for lines, rows in batches:
+        texts = list(map(str.strip, map("".join, rows)))
+        if not all(texts):
+            blank += (
+                n for n, row, text in zip(lines, rows, texts, strict=True) if row[1:] and not text
+            )
+            lines, rows = list(compress(lines, texts)), list(compress(rows, texts))
+        if rows:
+            kept += lines
+            last = rows[-1]
+            _store(columns, rows, len(kept))
+    return np.array(kept), last, sum(line < kept[-1] for line in blank) if kept else 0
 
 
-def _store(columns: list[Column], batch: list[Sequence[str]], rows_so_far: int) -> None:
-    widths = set(map(len, batch))
+def _store(columns: list[Column], rows: Sequence[Sequence[str]], rows_so_far: int) -> None:
+    widths = set(map(len, rows))
     width = max(len(columns), *widths)
     if width * rows_so_far > MAX_CELLS:
         raise InputError(f"The table has more than {MAX_CELLS:,} cells. Remove unused columns.")
     for number in range(len(columns) + 1, width + 1):
-        earlier = ["\0" * (_CHUNK_ROWS - 1)] * ((rows_so_far - len(batch)) // _CHUNK_ROWS)
+        earlier = ["\0" * chunk.count("\0") for chunk in columns[0].chunks] if columns else []
         columns.append(Column(f"column {number}", "", chunks=earlier))
     if widths != {width}:
-        batch = [[*cells, *[""] * (width - len(cells))] for cells in batch]
-    for column, cells in zip(columns, zip(*batch, strict=True), strict=True):
+        rows = [[*cells, *[""] * (width - len(cells))] for cells in rows]
+    for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
         column.chunks.append("\0".join(cells))
-
-
-def _stride(rows: int) -> int:
-    return rows // _SAMPLE_ROWS + 1

@@ -73,7 +73,7 @@ class _Reader:
             )
         self.cells, self.rows, self.table, self.options = cells, rows, table, options
         self.place = lambda cell: table.locate(int((rows == cell).any(axis=1).argmax()))
-        self.uses = np.bincount(rows[rows >= 0], minlength=len(cells))
+        self.uses = np.bincount(rows.ravel() + 1, minlength=len(cells) + 1)[1:]
         self.names = [cell if options.spaces == "keep" else tidy(cell) for cell in cells]
         self.declared = checked_items(options.items) if options.items is not None else ()
         self.literal = {*literal, *self.declared}

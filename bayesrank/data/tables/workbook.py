@@ -14,7 +14,7 @@ from bayesrank.data.tables.detect import find_questions
 from bayesrank.data.tables.frames import cell_text
 from bayesrank.data.tables.header import build_table
 from bayesrank.data.tables.interpret import interpret
-from bayesrank.data.tables.table import Row, Table
+from bayesrank.data.tables.table import Row, Table, in_batches
 from bayesrank.errors import InputError
 
 _MAX_UNPACKED_BYTES = 2_000_000_000
@@ -31,7 +31,8 @@ def read_workbook(content: bytes, options: Options) -> Marks:
     faults = []
     for name in [options.sheet] if options.sheet else visible:
         try:
-            tables[name] = build_table(_rows(sheets[name]), options.header, "Row {}".format)
+            rows = in_batches(_rows(sheets[name]))
+            tables[name] = build_table(rows, options.header, "Row {}".format)
         except InputError as error:
             faults.append(InputError(f"Sheet {quoted(name)}: {error}"))
             if not str(error).startswith("There are no ballots"):
