@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from bayesrank.data import Rankings
-from bayesrank.mechanism.admm import Table, column_sum
 from bayesrank.mechanism.graph import Graph
+from bayesrank.mechanism.table import Table, column_sum
 from bayesrank.models.prefixes import Prefixes
 
 Joint = Float[Array, "component row"]
@@ -122,7 +122,7 @@ def expectations(tally: Tally, joint: Joint, phi: Table) -> Expectations:
 
     spread = []
     for counts, blocks in zip(tally.short_counts, _blocks(tally, log_prefix, phi), strict=True):
-        probability = _row_sum(blocks)
+        probability = blocks.sum(axis=1)
         total += _counted_log(counts, probability)
         spread.append((blocks * (counts / jnp.where(counts > 0, probability, 1))[:, None]).ravel())
 
@@ -141,7 +141,7 @@ def ballot_log_probs(
     log_prefix, _ = _mix(joint)
     result = log_prefix[cells.row] + jnp.log(phi[cells.length, cells.vertex])
     for index, blocks in enumerate(_blocks(tally, log_prefix, phi)):
-        summed = jnp.log(_row_sum(blocks)[cells.vertex // blocks.shape[1]])
+        summed = jnp.log(blocks.sum(axis=1)[cells.vertex // blocks.shape[1]])
         result = jnp.where(cells.length == index, summed, result)
     return result
 
@@ -163,10 +163,6 @@ def _blocks(tally: Tally, log_prefix: Array, phi: Table) -> list[Float[Array, "_
         (on_vertex * phi[index]).reshape(len(counts), -1)
         for index, counts in enumerate(tally.short_counts)
     ]
-
-
-def _row_sum(blocks: Array) -> Array:
-    return blocks.sum(axis=1)
 
 
 def _counted_log(counts: Array, probabilities: Array) -> Float[Array, ""]:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from bayesrank.data import Rankings
 from bayesrank.likelihood import Tally, expectations, seen_lengths, tally_ballots
-from bayesrank.mechanism.admm import Table
+from bayesrank.mechanism.table import Table
 from bayesrank.models.base import Params, RankingModel
 from bayesrank.population import Population
 from bayesrank.precision import in_float64

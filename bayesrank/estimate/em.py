@@ -11,8 +11,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from bayesrank.likelihood import Expectations, Tally, expectations
-from bayesrank.mechanism.admm import Table, cold_update, column_sum, warm_update
+from bayesrank.mechanism.admm import cold_update, warm_update
 from bayesrank.mechanism.graph import roughness
+from bayesrank.mechanism.table import Table, column_sum
 from bayesrank.models.base import Params, RankingModel, is_discrete
 
 RUNNING, CONVERGED, ABANDONED, BROKEN = range(4)

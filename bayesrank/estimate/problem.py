@@ -70,7 +70,7 @@ class Problem:
     def run(self, step: em.Step, point: em.Point, controls: em.Controls, limit: int) -> Run:
         """Iterate until `step` stops, or for `limit` updates."""
         burst = int(np.clip(_BURST_MICROSECONDS / self.microseconds, 1, em.MAX_BURST))
-        state, trace, status, left = em.init(point), [], em.RUNNING, limit + 1
+        state, trace, status, left = em.init(jax.device_put(point)), [], em.RUNNING, limit + 1
         while status == em.RUNNING and left > 0:
             check_interrupt()
             state, buffer, count = em.iterate(

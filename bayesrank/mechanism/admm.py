@@ -1,7 +1,7 @@
 """The M-step for phi: Algorithm 1 of Nakamura, Yano and Komaki, without edge variables.
 
 It minimizes ``-sum(q * log(phi)) + lam * sum(phi * (L @ phi))`` with each vertex's lengths on the
-simplex. Arrays are (length, vertex), so that sums over lengths vectorize along the vertices.
+simplex.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from bayesrank.mechanism.graph import Graph, roughness
+from bayesrank.mechanism.table import Table, column_sum, grand_sum
 
-Table = Float[Array, "length vertex"]
 Scalar = Float[Array, ""] | float
 
 # A warm step cannot raise the objective from rho = 2 lam, and is stable under momentum from 3 lam.
@@ -24,7 +24,7 @@ PAPER_ITERATIONS = 100
 # Newton's method converges quadratically, so the error left after such a step is its square.
 _NEWTON_STEP = 1e-7
 _NEWTON_ITERATIONS = 200
-_TINY = 1e-300
+_TINY = 1e-140
 
 
 class AdmmState(NamedTuple):
@@ -58,7 +58,7 @@ def admm_step(graph: Graph, state: AdmmState, q: Table, lam: Scalar, rho: Scalar
     step, bend = phi - state.phi, change - state.change
     smoothed_bend = smoothed_change - state.smoothed_change
     primal = 2 * roughness(change, smoothed_change)
-    dual = jnp.sum(degree * step * step + 2 * (bend - step) * smoothed_bend)
+    dual = grand_sum(degree * step * step + 2 * (bend - step) * smoothed_bend)
     primal, dual = jnp.sqrt(jnp.maximum(primal, 0)), jnp.sqrt(jnp.maximum(dual, 0))
     return AdmmState(phi, potential, change, smoothed_potential, smoothed_change, primal, dual)
 
@@ -97,13 +97,13 @@ def update_vertices(q: Table, y: Table, stiffness: Scalar, guess: Table) -> Tabl
     """Minimize ``-q log(phi) + y phi + stiffness phi**2 / 2`` over each vertex's simplex."""
 
     def solve(y: Array, q: Array, nu: Array) -> tuple[Array, Array]:
+        """phi at this nu, and minus its derivative."""
         z = y + nu
         root = jnp.sqrt(z * z + 4 * stiffness * q) + _TINY
         # The paper's (root - z) / (2 stiffness) cancels when z > 0.
         positive = z > 0
-        return jnp.where(positive, 2 * q, root - z) / jnp.where(
-            positive, root + z, 2 * stiffness
-        ), root
+        phi = jnp.where(positive, 2 * q, root - z) / jnp.where(positive, root + z, 2 * stiffness)
+        return phi, phi / root
 
     lowest = jnp.max(q - stiffness - y, axis=0)
     tolerance = _NEWTON_STEP * (stiffness + column_sum(q))
@@ -112,7 +112,7 @@ def update_vertices(q: Table, y: Table, stiffness: Scalar, guess: Table) -> Tabl
         nu, _, iteration = carry
         cells = [solve(y[length], q[length], nu) for length in range(len(q))]
         total = sum(phi for phi, _ in cells)
-        slope = sum(phi / root for phi, root in cells) + _TINY
+        slope = sum(slope for _, slope in cells) + _TINY
         # The total is convex and falling in nu, so from `lowest` on, Newton cannot diverge.
         new_nu = jnp.maximum(nu + (total - 1) / slope, lowest)
         return new_nu, jnp.any(jnp.abs(new_nu - nu) > tolerance), iteration + 1
@@ -126,11 +126,6 @@ def update_vertices(q: Table, y: Table, stiffness: Scalar, guess: Table) -> Tabl
     )
     phi, _ = solve(y, q, nu)
     return phi / column_sum(phi)
-
-
-def column_sum(table: Table) -> Float[Array, " vertex"]:
-    """Sum over lengths as additions of rows, which XLA fuses where it would not a reduction."""
-    return sum((table[length] for length in range(1, len(table))), table[0])
 
 
 def _by_lam(lam: Scalar, phi: Table, q: Table, regularized: Callable[[], Table]) -> Table:

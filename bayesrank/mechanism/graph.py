@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from bayesrank.mechanism.table import grand_sum
+
 FULL_GRAPH_ITEMS = 7
 """Up to this many items the default graph is the paper's, with a vertex per complete ranking."""
 
@@ -60,36 +62,29 @@ class Graph:
 
     def swap_neighbors(self, place: int) -> Int[np.ndarray, " vertex"]:
         """Where each vertex goes when the items at `place` and ``place + 1`` change places."""
-        grid = np.arange(self.n_vertices).reshape(self._swap_shape(place))
-        return grid[:, self._swapped_digits(place)].ravel()
+        # A swap changes only two digits of a vertex's number.
+        free = self.n_items - place
+        first, second = np.divmod(np.arange(free * (free - 1)), free - 1)
+        swapped = np.where(
+            second >= first, (second + 1) * (free - 1) + first, second * (free - 1) + first - 1
+        )
+        grid = np.arange(self.n_vertices, dtype=np.int32)
+        return grid.reshape(-1, len(swapped), self.block_size(place + 2))[:, swapped].ravel()
 
     def laplacian(self, signal: Float[Array, "*batch vertex"]) -> Float[Array, "*batch vertex"]:
         """The product of the Laplacian with a signal on the vertices."""
-        spare = self.n_items - self.depth
+        # Flat tables of neighbours gather over twice as fast as permuting reshaped blocks.
+        by_vertex, spare = signal.T, self.n_items - self.depth
+        swaps = map(self.swap_neighbors, range(self.depth if self.is_full else self.depth - 1))
+        result = sum(
+            (by_vertex - jnp.take(by_vertex, swap, axis=0, mode="clip") for swap in swaps),
+            jnp.zeros_like(by_vertex),
+        ).T
+        if self.is_full:
+            return result
         siblings = signal.reshape(-1, spare + 1)
-        if spare == 1:
-            result = (siblings - siblings[:, ::-1]).reshape(signal.shape)
-        else:
-            gaps = siblings - siblings.mean(axis=1, keepdims=True)
-            result = gaps.reshape(signal.shape) * ((spare + 1) / spare)
-        for place in range(self.depth - 1):
-            blocks = signal.reshape(self._swap_shape(place))
-            swapped = blocks.at[:, self._swapped_digits(place)].get(mode="promise_in_bounds")
-            result += signal - swapped.reshape(signal.shape)
-        return result
-
-    def _swap_shape(self, place: int) -> tuple[int, int, int]:
-        free = self.n_items - place
-        return -1, free * (free - 1), self.block_size(place + 2)
-
-    def _swapped_digits(self, place: int) -> Int[np.ndarray, " pair"]:
-        # A swap changes only two digits of a vertex's number, so whole runs of vertices move
-        # together and no table of neighbours is needed.
-        free = self.n_items - place
-        first, second = np.divmod(np.arange(free * (free - 1), dtype=np.int32), free - 1)
-        return np.where(
-            second >= first, (second + 1) * (free - 1) + first, second * (free - 1) + first - 1
-        )
+        gaps = siblings - siblings.mean(axis=1, keepdims=True)
+        return result + gaps.reshape(signal.shape) * ((spare + 1) / spare)
 
 
 def roughness(
@@ -97,4 +92,4 @@ def roughness(
 ) -> Float[Array, ""]:
     """The weighted sum of squared differences over edges, given ``product = L @ signal``."""
     # L ignores constants. Removing one keeps rounding from being multiplied by a huge lam.
-    return jnp.sum((signal - signal[:, :1]) * product)
+    return grand_sum((signal - signal[:, :1]) * product)
