@@ -84,11 +84,17 @@ def locate(data: Rankings, graph: Graph, lengths: tuple[int, ...]) -> Cells:
     return Cells(np.searchsorted(lengths, data.lengths), vertex, row)
 
 
+def padded_cells(data: Rankings, graph: Graph, lengths: tuple[int, ...]) -> Cells:
+    """`locate`, with repeats at the end so that similar data sets share a compiled program."""
+    size = _round_up(len(data.counts))
+    return Cells(*(np.resize(part, size) for part in locate(data, graph, lengths)))
+
+
 def tally_ballots(data: Rankings, graph: Graph, lengths: tuple[int, ...]) -> Tally:
     """Count the ballots. `lengths` must include every length in the data."""
     cells, n_vertices = locate(data, graph, lengths), graph.n_vertices
     long = data.orders[data.lengths > graph.depth, : max(lengths)]
-    n_rows = n_vertices + round_up(len(long))
+    n_rows = n_vertices + _round_up(len(long))
     orders = np.full((n_rows, max(graph.depth, *lengths)), -1, dtype=np.int8)
     orders[:n_vertices, : graph.depth] = graph.vertices()
     orders[n_vertices : n_vertices + len(long), : long.shape[1]] = long
@@ -169,7 +175,7 @@ def _counted_log(counts: Array, probabilities: Array) -> Float[Array, ""]:
     return jnp.sum(counts * jnp.log(jnp.where(counts > 0, probabilities, 1)))
 
 
-def round_up(n_rows: int) -> int:
+def _round_up(n_rows: int) -> int:
     """Pad by at most a quarter, so that data sets of similar size share a compiled program."""
     step = max(1 << max(n_rows.bit_length() - 3, 0), 256)
     return -(-n_rows // step) * step

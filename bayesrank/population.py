@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from bayesrank.data import Rankings
 from bayesrank.errors import InputError
-from bayesrank.likelihood import Cells, Tally, ballot_log_probs, locate, round_up, tally_ballots
+from bayesrank.likelihood import Cells, Tally, ballot_log_probs, padded_cells, tally_ballots
 from bayesrank.mechanism.graph import Graph
 from bayesrank.models.base import Params, RankingModel, check_whole
 from bayesrank.models.prefixes import Prefixes
@@ -84,10 +84,7 @@ class Population:
         data = other if other.items == self.items else other.reorder(self.items)
         lengths = tuple(range(1, int(data.lengths.max()) + 1))
         phi = (1 - floor) * self.phi.T[: len(lengths)] + floor / self.phi.shape[1]
-        size = len(data.counts)
-        cells = Cells(
-            *(np.resize(part, round_up(size)) for part in locate(data, self._graph, lengths))
-        )
+        size, cells = len(data.counts), padded_cells(data, self._graph, lengths)
         tally = tally_ballots(data, self._graph, lengths)
         return np.array(_ballot_log_probs(self.model, self._raw, tally, cells, phi))[:size]
 

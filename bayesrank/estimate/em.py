@@ -15,6 +15,7 @@ from bayesrank.mechanism.admm import cold_update, warm_update
 from bayesrank.mechanism.graph import roughness
 from bayesrank.mechanism.table import Table, column_sum
 from bayesrank.models.base import Params, RankingModel, is_discrete
+from bayesrank.pytrees import choose, strongly_typed
 
 RUNNING, CONVERGED, ABANDONED, BROKEN = range(4)
 MAX_BURST = 512
@@ -131,13 +132,13 @@ def accelerated_step(
         model.m_step(params, features, expected.weights, tally.graph.n_items),
         warm_update(tally.graph, point.phi, smoothed_phi, expected.q, controls.lam),
     )
-    fallback = _choose(accept, updated, old)
+    fallback = choose(accept, updated, old)
     streak = jnp.where(accept & ~moved, state.streak + 1, 0)
     ahead = _extrapolate(fallback, old, jnp.maximum(streak - 1, 0) / (streak + 2))
     new_state = State(
         point=ahead,
         fallback=fallback,
-        answer=_choose(accept, point, state.answer),
+        answer=choose(accept, point, state.answer),
         objective=objective,
         benchmark=jnp.where(judged, objective, state.benchmark),
         accepted=state.accepted + accept,
@@ -162,8 +163,7 @@ def iterate(
     state, _, trace, count = lax.while_loop(
         lambda carry: (carry[0].status == RUNNING) & (carry[3] < burst), advance, start
     )
-    # Weakly typed scalars would compile a second program when the state comes back.
-    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state), trace, count
+    return strongly_typed(state), trace, count
 
 
 def _evaluate(
@@ -187,7 +187,3 @@ def _extrapolate(new: Point, old: Point, momentum: Array) -> Point:
     }
     phi = jnp.maximum(new.phi + momentum * (new.phi - old.phi), _LEAST_SHRINK * new.phi)
     return Point(params, phi / column_sum(phi))
-
-
-def _choose(condition: Array, yes: Point, no: Point) -> Point:
-    return jax.tree.map(partial(jnp.where, condition), yes, no)

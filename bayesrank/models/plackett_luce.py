@@ -134,14 +134,14 @@ class PlackettLuce(Mixture):
 
         normal = ZeroSumNormal(self.worth_prior, (n_items,)).expand([self.components]).to_event(1)
         return {
-            "log_worths": numpyro.sample("log_worth", normal),
+            "log_worths": numpyro.sample("_log_worth", normal),
             "log_weights": self._prior_log_weights(),
         }
 
     def prior_values(self, params: Params) -> Params:
         inside = jnp.log(jnp.maximum(_worths(params), 1e-4))
         return super().prior_values(params) | {
-            "log_worth": inside - inside.mean(axis=1, keepdims=True)
+            "_log_worth": inside - inside.mean(axis=1, keepdims=True)
         }
 
     def by_component(self, params: Params) -> dict[str, Array]:

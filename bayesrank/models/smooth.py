@@ -11,13 +11,14 @@ import pandas as pd
 from jaxtyping import Array, Float, Int
 
 from bayesrank.errors import InputError
-from bayesrank.mechanism.field import unit_scale
+from bayesrank.mechanism.field import draw_field, unit_scale
 from bayesrank.mechanism.graph import FULL_GRAPH_ITEMS, Graph
 from bayesrank.models.base import Params, RankingModel
 from bayesrank.models.mixture import positive
 from bayesrank.models.prefixes import Prefixes
 
 _RANKINGS_SHOWN = 5
+_HYPERPRIOR_SCALE = 1.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ class SmoothRanking(RankingModel):
         graph = Graph.full(n_items)
         noise = graph.laplacian(params["logits"]) * unit_scale(graph) / self.scale
         return jnp.sum(noise**2) / 2
+
+    def prior(self, n_items: int, n_ballots: Float[Array, ""]) -> Params:
+        import numpyro
+        from numpyro.distributions import HalfNormal
+
+        scale = numpyro.sample("ranking_scale", HalfNormal(_HYPERPRIOR_SCALE * self.scale))
+        field = draw_field("_ranking_modes", Graph.full(n_items), scale, 1, n_ballots)
+        return {"logits": field[0]}
 
     def to_public(self, params: Params, items: Sequence[str]) -> pd.Series:
         odds = np.exp(params["logits"] - params["logits"].max())

@@ -1,0 +1,96 @@
+"""Chains' draws as labelled ArviZ groups."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrank.data import Rankings
+from bayesrank.estimate.quantities import DIMS, Draws, undo_label_switching
+from bayesrank.likelihood import seen_lengths
+from bayesrank.mechanism.graph import Graph
+
+_SAMPLE = ("chain", "draw")
+
+
+def to_groups(
+    chains: Sequence[tuple[Draws, Draws]],
+    data: Rankings,
+    graph: Graph,
+    rng: np.random.Generator,
+    attrs: dict[str, Any],
+) -> dict[str, xr.Dataset]:
+    items, n_chains = list(data.items), len(chains)
+    # Popped, so that each variable is held twice only while it is being joined.
+    draws = {
+        name: np.concatenate([each.pop(name) for each, _ in chains]) for name in list(chains[0][0])
+    }
+    table, log_prob = draws.pop("_table"), draws.pop("_log_prob")[:, : len(data.counts)]
+    draws = undo_label_switching(draws)
+    draws["phi"] = _all_lengths(draws["phi"], data)
+
+    cell_probs = table.reshape(len(table), -1)
+    replicated = rng.multinomial(
+        max(round(data.total), 1), cell_probs / cell_probs.sum(axis=1, keepdims=True)
+    )
+    observed = np.zeros((len(items), data.lengths.max()))
+    np.add.at(observed, (data.orders[:, 0], data.lengths - 1), data.counts)
+
+    coords: dict[str, Any] = {
+        "chain": np.arange(n_chains),
+        "draw": np.arange(len(table) // n_chains),
+        "item": items,
+        "other": items,
+        "length": np.arange(1, data.lengths.max() + 1),
+        "component": np.arange(1, draws["weight"].shape[1] + 1) if "weight" in draws else [],
+        "vertex": _labels(graph.vertices(), items),
+        "ballot": _labels(data.orders, items),
+    }
+    dims = DIMS | {
+        "phi": ("vertex", "length")[-(draws["phi"].ndim - 1) :],
+        "counts": ("item", "length"),
+        "log_prob": ("ballot",),
+    }
+
+    def dataset(sampled: Draws, **fixed: tuple) -> xr.Dataset:
+        variables = dict(fixed)
+        for name, values in sampled.items():
+            unnamed = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 1))
+            known = len(dims.get(name, ())) == len(unnamed) and name in dims
+            variables[name] = (
+                _SAMPLE + (dims[name] if known else unnamed),
+                values.reshape(n_chains, -1, *values.shape[1:]),
+            )
+        found = xr.Dataset(variables, attrs=attrs)
+        return found.assign_coords(
+            {dim: coords[dim] for dim in map(str, found.dims) if dim in coords}
+        )
+
+    stats = {name: np.concatenate([each[name] for _, each in chains]) for name in chains[0][1]}
+    return {
+        "posterior": dataset(draws),
+        "sample_stats": dataset(stats),
+        "observed_data": dataset({}, counts=(dims["counts"], observed)),
+        "posterior_predictive": dataset(
+            {"counts": _all_lengths(replicated.reshape(table.shape), data)}
+        ),
+        # Not "log_likelihood": az.loo would take each distinct ballot for a single one.
+        "ballots": dataset({"log_prob": log_prob}, count=(("ballot",), np.array(data.counts))),
+    }
+
+
+def _all_lengths(values: np.ndarray, data: Rankings) -> np.ndarray:
+    """Put back, as zeros, the lengths below the longest that nobody chose."""
+    lengths = np.array(seen_lengths(data))
+    if len(lengths) == lengths[-1]:
+        return values
+    full = np.zeros((*values.shape[:-1], lengths[-1]), values.dtype)
+    full[..., lengths - 1] = values
+    return full
+
+
+def _labels(orders: np.ndarray, items: list[str]) -> list[str]:
+    # Names that hold the separator are quoted, or two orderings could share a label.
+    names = [repr(name) for name in items] if any(">" in name for name in items) else items
+    return [" > ".join(names[item] for item in order if item >= 0) for order in orders.tolist()]

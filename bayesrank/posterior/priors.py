@@ -1,0 +1,149 @@
+"""Priors on phi, the chance of each ballot length given the ranking."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jaxtyping import Array, Float
+from numpyro.distributions import Dirichlet, HalfNormal, Normal
+from scipy.linalg import helmert
+
+from bayesrank.errors import InputError
+from bayesrank.estimate.limits import check_lam
+from bayesrank.mechanism.field import draw_field
+from bayesrank.mechanism.graph import Graph, roughness
+from bayesrank.mechanism.table import Table
+from bayesrank.models.base import Params
+from bayesrank.models.mixture import positive
+
+
+class MechanismPrior(ABC):
+    """A distribution of phi over the lengths that occur. Other lengths get probability zero."""
+
+    @property
+    @abstractmethod
+    def _search_lam(self) -> float:
+        """The penalty whose optima are good places for chains to start."""
+
+    @abstractmethod
+    def _draw(self, graph: Graph, n_lengths: int, n_ballots: Float[Array, ""]) -> Table:
+        """Sample phi inside a NumPyro model."""
+
+    @abstractmethod
+    def _values(self, phi: Table) -> Params:
+        """Values of this prior's sites near `phi`, for a chain to start from."""
+
+
+@dataclass(frozen=True)
+class Ignorable(MechanismPrior):
+    """Everyone has the same chance of each length, uniform on the simplex a priori.
+
+    This is what the usual ranking models assume, and the Bayesian counterpart of ``lam=inf``.
+    """
+
+    @property
+    def _search_lam(self) -> float:
+        return math.inf
+
+    def _draw(self, graph: Graph, n_lengths: int, n_ballots: Float[Array, ""]) -> Table:
+        shares = numpyro.sample("phi", Dirichlet(jnp.ones(n_lengths)))
+        return jnp.broadcast_to(shares[:, None], (n_lengths, graph.n_vertices))
+
+    def _values(self, phi: Table) -> Params:
+        return {"phi": _inside(phi).mean(axis=1)}
+
+
+@dataclass(frozen=True)
+class GMRF(MechanismPrior):
+    """The paper's penalty as a prior: ``exp(-lam * sum(phi * (L @ phi)))`` on the simplices.
+
+    The posterior's mode is the fit at the same `lam`, but for the ranking model's prior. Its
+    normalizer has no closed form, so `lam` cannot be learned; `AdaptiveGMRF` does that.
+    """
+
+    lam: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lam", check_lam(self.lam))
+        if math.isinf(self.lam):
+            raise InputError("GMRF needs a finite lam. For lam=inf, use Ignorable().")
+
+    @property
+    def _search_lam(self) -> float:
+        return self.lam
+
+    def _draw(self, graph: Graph, n_lengths: int, n_ballots: Float[Array, ""]) -> Table:
+        flat = Dirichlet(jnp.ones(n_lengths)).expand([graph.n_vertices]).to_event(1)
+        phi = numpyro.sample("phi", flat).T
+        numpyro.factor("smoothness", -self.lam * roughness(phi, graph.laplacian(phi)))
+        return phi
+
+    def _values(self, phi: Table) -> Params:
+        return {"phi": _inside(phi).T}
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveGMRF(MechanismPrior):
+    """A field on the logits of phi whose strength is learned, so there is no lam to choose.
+
+    In sum-to-zero contrasts the logits are ``m + s1 * field + s2 * F[first choice]``. The field
+    has precision L squared and unit variance, F is standard normal, and m is Normal(0, 3).
+
+    Parameters
+    ----------
+    field_scale, first_choice_scale
+        The scales of the half-normal priors on s1 and s2.
+    """
+
+    field_scale: float = 1.0
+    first_choice_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("field_scale", "first_choice_scale"):
+            object.__setattr__(self, name, float(positive(name, getattr(self, name), ())))
+
+    @property
+    def _search_lam(self) -> float:
+        return 100.0
+
+    def _draw(self, graph: Graph, n_lengths: int, n_ballots: Float[Array, ""]) -> Table:
+        columns, n_items = n_lengths - 1, graph.n_items
+        field_scale = numpyro.sample("field_scale", HalfNormal(self.field_scale))
+        first_scale = numpyro.sample("first_choice_scale", HalfNormal(self.first_choice_scale))
+        field = draw_field("_field_modes", graph, field_scale, columns, n_ballots * MECH)
+
+        # The ballots fix each first choice's mean logit, whichever term supplies it. So that mean
+        # is sampled itself, and the other terms through its prior, which leaves no ridge.
+        by_first = field.reshape(columns, n_items, -1)
+        field_means = by_first.mean(axis=2)
+        contrasts = helmert(n_items)
+        level_scale = jnp.sqrt(_MEAN_SCALE**2 + first_scale**2 / n_items)
+        level = numpyro.sample("_level", Normal(jnp.zeros(columns), level_scale).to_event(1))
+        noise = jnp.sqrt(FIRST * n_items / n_ballots)
+        pull, width = 1 / (1 + (first_scale / noise) ** 2), noise / jnp.hypot(first_scale, noise)
+        from_field = field_means @ contrasts.T
+        shifted = Normal((1 - pull) * from_field / (first_scale * width), 1 / width).to_event(2)
+        effects = pull * from_field + first_scale * width * numpyro.sample("_first_choice", shifted)
+
+        offsets = level[:, None] + effects @ contrasts - field_means
+        logits = (by_first + offsets[:, :, None]).reshape(columns, -1)
+        return jax.nn.softmax(helmert(n_lengths).T @ logits, axis=0)
+
+    def _values(self, phi: Table) -> Params:
+        level = np.asarray(helmert(len(phi))) @ jnp.log(phi.mean(axis=1))
+        return {"_level": level, "field_scale": 0.3, "first_choice_scale": 0.3}
+
+
+_MEAN_SCALE = 3.0
+MECH = 0.2
+FIRST = 5.0
+
+
+def _inside(phi: Table) -> Table:
+    """Off the simplex's faces, where a fit can sit and a sampler cannot."""
+    mean = phi.mean(axis=1, keepdims=True)
+    return 0.8 * phi + 0.199 * mean + 0.001 / len(phi)

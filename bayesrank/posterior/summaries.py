@@ -1,0 +1,59 @@
+"""Tables that answer the usual questions about a posterior."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrank.errors import InputError
+from bayesrank.estimate.quantities import Draws, center_shares, tails
+from bayesrank.posterior.inference_data import group
+
+_MARGINS = {"length": ["item"], "first_choice": ["length"], "both": []}
+
+
+def consensus(idata: Any) -> pd.DataFrame:
+    """The posterior probability of each consensus ranking, the likeliest first.
+
+    For Mallows these are each component's centres. A model without centres has one consensus per
+    draw: the items in order of their mean pairwise share, which is their Borda order.
+    """
+    draws, items = stacked(idata)
+    if "center" in draws:
+        return center_shares(draws["center"], items)
+    ranks = np.argsort(np.argsort(-draws["pairwise"].sum(axis=2), kind="stable"))
+    return center_shares(ranks[:, None], items)
+
+
+def predictive_check(idata: Any, by: str = "both", level: float = 0.9) -> pd.DataFrame:
+    """Observed counts beside those of elections simulated from the posterior.
+
+    `by` is ``"length"``, ``"first_choice"`` or ``"both"``. ``p_value`` is the chance of simulating
+    more than was observed, ties counting half; near 0 or 1, the model misses that cell.
+    """
+    if by not in _MARGINS:
+        raise InputError(f"by must be one of {list(_MARGINS)}, not {by!r}.")
+    observed = group(idata, "observed_data")["counts"].sum(_MARGINS[by]).to_series()
+    simulated = group(idata, "posterior_predictive")["counts"].sum(_MARGINS[by])
+    counts = simulated.to_numpy().reshape(-1, len(observed))
+    lower, upper = np.quantile(counts, tails(level), axis=0)
+    p_value = (1 + np.sign(counts - observed.to_numpy()).mean(axis=0)) / 2
+    columns = {
+        "observed": observed,
+        "expected": counts.mean(axis=0),
+        "lower": lower,
+        "upper": upper,
+        "p_value": p_value,
+    }
+    names = ["first choice" if name == "item" else name for name in observed.index.names]
+    return pd.DataFrame(columns).rename_axis(names)
+
+
+def stacked(idata: Any) -> tuple[Draws, list[str]]:
+    """The posterior's variables with chains joined end to end, and the item names."""
+    posterior = group(idata, "posterior")
+    draws = {
+        str(name): values.to_numpy().reshape(-1, *values.shape[2:])
+        for name, values in posterior.items()
+    }
+    return draws, [str(item) for item in posterior["item"].to_numpy()]
