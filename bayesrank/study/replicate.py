@@ -19,7 +19,7 @@ from bayesrank.estimate.result import Fit
 from bayesrank.estimate.solver import Solver
 from bayesrank.losses import classification_error, complete_loss, partial_loss
 from bayesrank.models.base import RankingModel
-from bayesrank.population import Population
+from bayesrank.population import MAX_LISTED_ITEMS, Population
 from bayesrank.study.simulation import Simulation
 
 Setting = float | str
@@ -81,6 +81,11 @@ class Design:
 
     def _draw(self, key: Key) -> _Problem:
         match drawn := self.generate(key.setting, seed=self.seeds(key)[0]):
+            case Simulation(data) if len(data.items) > MAX_LISTED_ITEMS:
+                raise InputError(
+                    f"Exact losses take at most {MAX_LISTED_ITEMS} items. Have generate return "
+                    "test ballots instead: the pair (sim.data, sim.truth.simulate(n, seed + 1))."
+                )
             case Simulation():
                 return _Problem(drawn.data, drawn.truth, drawn.clusters)
             case (Rankings() as train, Rankings() as test):

@@ -112,5 +112,6 @@ def _check_rankings(data: Rankings) -> None:
     if unfinished := data.counts[data.lengths < n_items - 1].sum():
         raise InputError(
             f"{unfinished:g} of the {data.total:g} ballots are unfinished, so their truth is not "
-            f"known. Keep the others: data.with_counts(data.counts * (data.lengths == {n_items - 1}))."
+            "known. Keep the others with "
+            f"data.with_counts(data.counts * (data.lengths == {n_items - 1}))."
         )
