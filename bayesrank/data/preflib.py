@@ -104,7 +104,8 @@ def _older(lines: list[Line], ends_cleanly: bool) -> Marks:
             f"Line {number}: expected three totals after the {count} names, not {quoted(line)}."
         )
     ballots = _ballots(lines[count + 2 :], list(names), ",", ends_cleanly)
-    _check_totals(ballots, (number, totals[1]), (number, totals[2]))
+    for voters in totals[:2]:
+        _check_totals(ballots, (number, voters), (number, totals[2]))
     return ballots.marks(list(names.values()), "PrefLib file, older format")
 
 

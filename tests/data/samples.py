@@ -65,34 +65,71 @@ def ratings(number):
 
 
 TABLES = {
-    "choices": table(["voter", *(f"{ordinal(k)} choice" for k in (1, 2, 3, 4))], row=lambda n, b: [n, *choices(b)]),
+    "choices": table(
+        ["voter", *(f"{ordinal(k)} choice" for k in (1, 2, 3, 4))],
+        row=lambda n, b: [n, *choices(b)],
+    ),
     "choices, worded unevenly": table(
-        ["First choice", "Second choice", "Third choice (optional)", "Fourth choice, if any", "Why?"],
+        [
+            "First choice",
+            "Second choice",
+            "Third choice (optional)",
+            "Fourth choice, if any",
+            "Why?",
+        ],
         row=lambda n, b: [*choices(b, "NA"), f"reason {n}"],
     ),
     "choices from zero": table([f"rank_{k}" for k in range(4)], row=lambda n, b: choices(b)),
     "choices from R": table(["V1", "V2", "V3", "V4"], row=lambda n, b: choices(b, "NA")),
     "ES&S": table(
-        ["Cast Vote Record", "Precinct", *(f"Drink Choice {k} of 4 ({40 + 5 * k})" for k in (1, 2, 3, 4))],
+        [
+            "Cast Vote Record",
+            "Precinct",
+            *(f"Drink Choice {k} of 4 ({40 + 5 * k})" for k in (1, 2, 3, 4)),
+        ],
         row=lambda n, b: [n, "2", *choices(b, "undervote")],
     ),
     "RCTab": table(
-        ["Contest Id", "Tabulator Id", "Record Id", "Precinct Portion", *(f"Rank {k}" for k in (1, 2, 3, 4))],
+        [
+            "Contest Id",
+            "Tabulator Id",
+            "Record Id",
+            "Precinct Portion",
+            *(f"Rank {k}" for k in (1, 2, 3, 4)),
+        ],
         row=lambda n, b: ["1", "3", n, "4", *choices(b, "skipped")],
     ),
     "Clear Ballot": table(
-        ["RowNumber", "Remade", *(f"Choice_{i}_1:Drink:{k}:Number of Winners 1:{item}:NON" for i, item in enumerate(ITEMS) for k in (1, 2, 3, 4))],
-        row=lambda n, b: [n, "0", *(str(int(b[k : k + 1] == [i])) for i in ITEMS for k in range(4))],
+        [
+            "RowNumber",
+            "Remade",
+            *(
+                f"Choice_{i}_1:Drink:{k}:Number of Winners 1:{item}:NON"
+                for i, item in enumerate(ITEMS)
+                for k in (1, 2, 3, 4)
+            ),
+        ],
+        row=lambda n, b: [
+            n,
+            "0",
+            *(str(int(b[k : k + 1] == [i])) for i in ITEMS for k in range(4)),
+        ],
     ),
     "ranks": table(ITEMS, row=lambda n, b: ranks(b)),
     "ranks padded with 0": table(ITEMS, row=lambda n, b: ranks(b, "0")),
-    "ranks with an index": table(["", *ITEMS], row=lambda n, b: [str(int(n) - 1), *ranks(b, form="{}.0".format)]),
+    "ranks with an index": table(
+        ["", *ITEMS], row=lambda n, b: [str(int(n) - 1), *ranks(b, form="{}.0".format)]
+    ),
     "ranks among other columns": table(
         ["id", "gender", "precinct", "income", *ITEMS, "comments"],
         row=lambda n, b: [n, str(int(n) % 2 + 1), "3", f"{n}500", *ranks(b, "-99"), ""],
     ),
-    "ranks with a prefix": table(["id", *(f"rank_{i}" for i in ITEMS)], row=lambda n, b: [n, *ranks(b)]),
-    "ranks with a suffix": table(["id", *(f"{i} rank" for i in ITEMS)], row=lambda n, b: [n, *ranks(b)]),
+    "ranks with a prefix": table(
+        ["id", *(f"rank_{i}" for i in ITEMS)], row=lambda n, b: [n, *ranks(b)]
+    ),
+    "ranks with a suffix": table(
+        ["id", *(f"{i} rank" for i in ITEMS)], row=lambda n, b: [n, *ranks(b)]
+    ),
     "arrows": table(["id", "answer"], row=lambda n, b: [n, " > ".join(b)]),
     "commas in a cell": table(["id", "ranking"], row=lambda n, b: [n, ", ".join(b)]),
     "Python lists": table(["id", "ranking"], row=lambda n, b: [n, repr(b)]),
@@ -102,11 +139,25 @@ TABLES = {
     ],
     "long, with unranked rows": [
         ["id", "VoterID", "Candidate", "Position", "date"],
-        *([str(4 * n + k), f"v{n}", item, ranks(b)[k], "2026-01-05"] for k, item in enumerate(ITEMS) for n, b in enumerate(BALLOTS)),
+        *(
+            [str(4 * n + k), f"v{n}", item, ranks(b)[k], "2026-01-05"]
+            for k, item in enumerate(ITEMS)
+            for n, b in enumerate(BALLOTS)
+        ),
     ],
     "Google Forms": table(
-        ["Timestamp", *(f"Rate us [{x}]" for x in "XYZ"), *(f"Order these [{i}]" for i in ITEMS), "Cups a day"],
-        row=lambda n, b: [f"1/{n}/2026 9:00:00", *ratings(n), *ranks(b, form=lambda k: f"{ordinal(k)} choice"), "2"],
+        [
+            "Timestamp",
+            *(f"Rate us [{x}]" for x in "XYZ"),
+            *(f"Order these [{i}]" for i in ITEMS),
+            "Cups a day",
+        ],
+        row=lambda n, b: [
+            f"1/{n}/2026 9:00:00",
+            *ratings(n),
+            *ranks(b, form=lambda k: f"{ordinal(k)} choice"),
+            "2",
+        ],
     ),
     "Google Forms, a row per choice": table(
         ["Timestamp", *(f"Drinks [{ordinal(k)} choice]" for k in (1, 2, 3, 4))],
@@ -114,18 +165,66 @@ TABLES = {
     ),
     "Microsoft Forms": table(
         ["ID", "Start time", "Name", "Which meals do you take?", "What would you like served?"],
-        row=lambda n, b: [n, "1/5/26 9:00:00", "", "Lunch;Supper;" if int(n) % 2 else "Lunch;", ";".join(b) + ";"],
+        row=lambda n, b: [
+            n,
+            "1/5/26 9:00:00",
+            "",
+            "Lunch;Supper;" if int(n) % 2 else "Lunch;",
+            ";".join(b) + ";",
+        ],
     ),
     "Qualtrics": table(
-        ["StartDate", "Status", "Q1", *(f"Q2_{k}" for k in (1, 2, 3, 7)), "Q2_7_TEXT", *(f"Q2_DO_{k}" for k in (1, 2, 3, 7)), "Q3_1", "Q3_2", "Q3_3"],
-        ["Start Date", "Response Type", "Age group", *(f"Drinks - rank them - {i}" for i in ITEMS), "Drinks - rank them - Water - Text",
-         *(f"Drinks - rank them - Display Order - {i}" for i in ITEMS), *(f"Rate us - {x}" for x in "XYZ")],
-        import_ids("startDate", "status", "QID1", *(f"QID2_{k}" for k in (1, 2, 3, 7)), "QID2_7_TEXT", *["QID2_DO"] * 4, "QID3_1", "QID3_2", "QID3_3"),
-        row=lambda n, b: ["2026-01-05", "0", "2", *ranks(b, "-99"), "", "2", "1", "4", "3", *ratings(n)],
+        [
+            "StartDate",
+            "Status",
+            "Q1",
+            *(f"Q2_{k}" for k in (1, 2, 3, 7)),
+            "Q2_7_TEXT",
+            *(f"Q2_DO_{k}" for k in (1, 2, 3, 7)),
+            "Q3_1",
+            "Q3_2",
+            "Q3_3",
+        ],
+        [
+            "Start Date",
+            "Response Type",
+            "Age group",
+            *(f"Drinks - rank them - {i}" for i in ITEMS),
+            "Drinks - rank them - Water - Text",
+            *(f"Drinks - rank them - Display Order - {i}" for i in ITEMS),
+            *(f"Rate us - {x}" for x in "XYZ"),
+        ],
+        import_ids(
+            "startDate",
+            "status",
+            "QID1",
+            *(f"QID2_{k}" for k in (1, 2, 3, 7)),
+            "QID2_7_TEXT",
+            *["QID2_DO"] * 4,
+            "QID3_1",
+            "QID3_2",
+            "QID3_3",
+        ),
+        row=lambda n, b: [
+            "2026-01-05",
+            "0",
+            "2",
+            *ranks(b, "-99"),
+            "",
+            "2",
+            "1",
+            "4",
+            "3",
+            *ratings(n),
+        ],
     ),
     "Qualtrics, pick and rank": table(
         ["StartDate", "Q2_0_GROUP", *(f"Q2_0_{k}_RANK" for k in (1, 2, 3, 4))],
-        ["Start Date", "Drinks - Groups - Liked", *(f"Drinks - Ranks - Liked - {i} - Rank" for i in ITEMS)],
+        [
+            "Start Date",
+            "Drinks - Groups - Liked",
+            *(f"Drinks - Ranks - Liked - {i} - Rank" for i in ITEMS),
+        ],
         import_ids("startDate", "QID2_0_GROUP", *(f"QID2_G0_{k}_RANK" for k in (1, 2, 3, 4))),
         row=lambda n, b: ["2026-01-05", ",".join(b), *ranks(b)],
     ),
@@ -135,14 +234,26 @@ TABLES = {
         row=lambda n, b: ["2026-01-05", *ranks(b)],
     ),
     "SurveyMonkey": table(
-        ["Respondent ID", "Collector ID", "Team size?", "Rank the drinks", "", "", "", "Rate us", "", "", "Anything else?"],
+        [
+            "Respondent ID",
+            "Collector ID",
+            "Team size?",
+            "Rank the drinks",
+            "",
+            "",
+            "",
+            "Rate us",
+            "",
+            "",
+            "Anything else?",
+        ],
         ["", "", "Response", *ITEMS, "X", "Y", "Z", "Open-Ended Response"],
         row=lambda n, b: [f"1180{n}", "4077", "2", *ranks(b), *ratings(n), ""],
     ),
     "a question over its columns": table(
         ["Person", "Rank the drinks", "", "", ""], ["", *ITEMS], row=lambda n, b: [n, *ranks(b)]
     ),
-}  # fmt: skip
+}
 
 PREFLIB = (
     "# DATA TYPE: soi\n# NUMBER ALTERNATIVES: 4\n# NUMBER VOTERS: 7\n# NUMBER UNIQUE ORDERS: 6\n"

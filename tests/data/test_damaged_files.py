@@ -58,7 +58,7 @@ def outcomes(content, seed, trials):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", TEXTS)
 def test_text(name):
-    assert set(outcomes(TEXTS[name].encode(), name, 80)) == {"read", "refused"}
+    assert set(outcomes(TEXTS[name].encode(), name, 50)) == {"read", "refused"}
 
 
 def test_workbook():

@@ -29,6 +29,11 @@ def read_delimited(text: str, options: Options) -> Marks:
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(text[:100_000]))
     rows = _Rows(text, delimiter)
     table = build_table(iter(rows), options.header, "Line {}".format)
+    if not table.has_header and table.lines[0] > rows.changes[0][0] and "\t" not in text:
+        # The lone word above the ballots is the heading of one column, not a title.
+        heading, delimiter = rows.changes[0][0], "\t"
+        rows = _Rows(text, delimiter)
+        table = build_table(iter(rows), heading, "Line {}".format)
     table.delimiter, table.open_ended = delimiter, not text.endswith(("\n", "\r"))
     if table.has_header:
         rows.check_widths(table)
@@ -83,7 +88,8 @@ class _Rows:
                 raise InputError(
                     f"Line {_starts(rows, line)[-1]} has a quote that is misplaced or never "
                     f"closed ({error}). The file is damaged or cut short. A quote within a cell "
-                    "is written twice."
+                    "is written twice. If cells are not separated by "
+                    f"{self.delimiter!r}, pass delimiter=."
                 ) from None
             if not rows:
                 return

@@ -27,8 +27,9 @@ def find_questions(table: Table, options: Options) -> list[Question]:
     questions = _bubbles(columns) or _long(columns, options)
     if questions:
         return questions
-    ranked = [question for question in rank_questions(columns, options) if question.is_likely]
-    for series in _series(columns):
+    numbered = _series(columns)
+    ranked = rank_questions(columns, options) if any(not s.kind for s in numbered) else []
+    for series in numbered:
         # "Plan 1" and "Plan 2" are plainly items when they share their ranks with "Other".
         own = set(series.columns.values())
         if series.kind or not any(own < set(q.columns) and not q.doubt for q in ranked):

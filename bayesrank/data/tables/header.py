@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, takewhile
+from itertools import chain
 
-from bayesrank.data.names import listed, quoted
+from bayesrank.data.names import listed
+from bayesrank.data.tables import qualtrics
 from bayesrank.data.tables import words as w
 from bayesrank.data.tables.native import FIRST_HEADING
 from bayesrank.data.tables.table import Batch, Column, Row, Table, fill, in_batches
@@ -121,7 +121,12 @@ def _tokens(cell: str) -> set[str]:
 def _is_data(grid: list[list[str]], place: str) -> bool:
     """Whether the first row is a ballot like those below it."""
     first, below = grid[0], grid[1:]
-    if not below or _announces_ballots(first) or _has_spans(first, below) or _qualtrics_depth(grid):
+    if (
+        not below
+        or _announces_ballots(first)
+        or _has_spans(first, below)
+        or qualtrics.header_depth(grid)
+    ):
         return False
     ranks = first[1:] if _tokens(first[0]) else first
     if not any(map(_tokens, ranks)) and _filled(ranks) and len(ranks) > 1:
@@ -165,7 +170,8 @@ def _first_ballot(grid: list[list[str]], start: int, place: Callable[[int], str]
     if w.ORDERING.fullmatch(w.words("".join(grid[0]))):
         return 1
     raise InputError(
-        f"{place(0)} could be a title or a ballot. Remove it, or pass header=False if it is a ballot."
+        f"{place(0)} could be a title or a ballot. "
+        "Remove it, or pass header=False if it is a ballot."
     )
 
 
@@ -187,8 +193,8 @@ def _names(grid: list[list[str]]) -> set[str]:
 
 def _columns(grid: list[list[str]]) -> tuple[list[Column], int, list[str]]:
     """The columns, the number of header rows, and a note on the kind of export."""
-    if depth := _qualtrics_depth(grid):
-        return _qualtrics(grid[:depth]), depth, ["Qualtrics export"]
+    if depth := qualtrics.header_depth(grid):
+        return qualtrics.columns_of(grid[:depth]), depth, ["Qualtrics export"]
     if _has_spans(grid[0], grid[1:]):
         return _spanned(grid[0], grid[1]), 2, ["Two header rows: questions, then their parts"]
     return [_column(cell, number) for number, cell in enumerate(grid[0], 1)], 1, []
@@ -233,55 +239,3 @@ def _spanned(upper: Cells, lower: Cells) -> list[Column]:
             columns.append(Column(above or f"column {number}", above))
             title = ""
     return columns
-
-
-def _qualtrics_depth(grid: list[list[str]]) -> int:
-    for depth, cells in enumerate(grid[1:3], 2):
-        if any(re.match(r"""\{\s*["']ImportId""", cell, re.IGNORECASE) for cell in cells):
-            return depth
-    if len(grid) < 2:
-        return 0
-    # Older exports, and edited ones, have the tags and the texts only.
-    tags, texts = ({w.words(cell) for cell in cells} for cells in grid[:2])
-    is_tagged = any(re.fullmatch(r"q [0-9]+ [0-9]+", tag) for tag in tags)
-    return 2 if is_tagged and texts & {"start date", "response id"} else 0
-
-
-def _qualtrics(header: list[list[str]]) -> list[Column]:
-    has_ids = "importid" in "".join(header[-1]).lower()
-    tags, texts = header[0], header[-2 if has_ids else -1]
-    columns = [
-        Column(tag or f"column {number}", text)
-        for number, (tag, text) in enumerate(zip(tags, texts, strict=True), 1)
-    ]
-    questions = defaultdict(list)
-    for column, last in zip(columns, header[-1], strict=True):
-        known = re.search(r"(?:[0-9]+_)?QID[^\"']+", last, re.IGNORECASE) if has_ids else None
-        tag = known[0] if known else column.name
-        # The order in which choices were displayed is a permutation too, but not an answer.
-        if re.search(r"_(DO|TEXT|GROUP)(_|$)", f"{tag}_{column.name}", re.IGNORECASE):
-            column.is_answer = False
-        elif part := re.fullmatch(r"(.+?)_x?[0-9]+(_RANK)?", tag, re.IGNORECASE):
-            questions[part[1].upper()].append(column)
-    for question in questions.values():
-        _split_question_text(question)
-    return columns
-
-
-def _split_question_text(columns: list[Column]) -> None:
-    """Turn "Question - Item" into a title and a label. Either may hold dashes of its own."""
-    texts = [re.sub(r"\s[\u2013\u2014]\s", " - ", " ".join(c.label.split())) for c in columns]
-    shared = _shared_start(texts)
-    dash = " - " if " - " in shared else "-"
-    question = shared.rpartition(dash)[0]
-    tag = _shared_start([column.name for column in columns]).rpartition("_")[0]
-    for column in columns:
-        label = " ".join(column.label.split())[len(question + dash) if question else 0 :]
-        is_grouped = column.name.upper().endswith("_RANK")
-        column.label = label.removesuffix(" - Rank") if is_grouped else label
-        column.title = ": ".join(filter(None, [tag, question])) or quoted(columns[0].name)
-
-
-def _shared_start(texts: list[str]) -> str:
-    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-    return "".join(letters[0] for letters in alike)

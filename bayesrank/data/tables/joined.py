@@ -2,12 +2,16 @@
 
 import ast
 import json
+import math
 import re
 from collections.abc import Collection
 from itertools import combinations
 
+import numpy as np
+
 from bayesrank.data.names import name_of
 from bayesrank.data.tables import words as w
+from bayesrank.data.tables.numbers import rank_values
 from bayesrank.data.tables.question import Question
 from bayesrank.data.tables.table import Column
 
@@ -73,9 +77,9 @@ def ordering_question(column: Column, separator: str | None) -> Question | None:
     heading = w.words(column.label)
     if not column.label or (w.NEVER_ITEM.fullmatch(heading) and not w.ORDERING.fullmatch(heading)):
         return None
-    cells = [cell for cell in column.sample if cell]
+    cells = list(filter(None, column.sample))
     distinct = list(dict.fromkeys(cells))[:500]
-    if all(w.rank_in(cell) is not None or w.is_missing(cell) for cell in distinct) and not (
+    if not np.isinf(rank_values(distinct, ())).any() and not (
         w.ORDERING.fullmatch(heading) and any(re.search(",[1-9]", cell) for cell in distinct)
     ):
         return None
@@ -97,7 +101,9 @@ def ordering_question(column: Column, separator: str | None) -> Question | None:
         has_names = sum(w.rank_in(cell) is None for cell in cells) > len(cells) / 2
         return question if is_named and has_names else None
     says_so = is_named or ((is_reused or mark == ";") and w.MENTIONS_RANKING.search(heading))
-    if mark != _ARROW and all(re.fullmatch(r"[0-9]{1,2}", name) for name in names):
+    numbers = [w.number_in(name) for name in names if not w.is_missing(name)]
+    highest = 2 * max(map(len, ballots)) if says_so else math.inf
+    if mark != _ARROW and all(number is not None and number <= highest for number in numbers):
         question.is_likely = bool(says_so or reversible)
         question.doubt = (
             f"The numbers in {column.name!r} could be items, best first, or each item's rank. "

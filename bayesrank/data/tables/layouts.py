@@ -58,7 +58,7 @@ def orderings(table: Table, columns: list[Column], counts: np.ndarray, options: 
         lengths.append(len(parts))
     rows = padded(entries, lengths)[codes]
     if not options.separator and options.items is None:
-        _check_entries(list(index), rows, table, separator)
+        _check_not_numbered(list(index), rows)
     marks = _named(list(index), rows, table, counts, options)
     notes = (f"Items within a cell are separated by {separator!r}",) if separator else ()
     return replace(marks, report=marks.report + Report(notes=notes))
@@ -177,24 +177,13 @@ def _report(names: Vocabulary, ballots_with: Callable[[np.ndarray], float]) -> R
     return Report({kind: float(n) for kind, n in changes.items() if n}, tuple(names.notes))
 
 
-def _check_entries(entries: list[str], rows: np.ndarray, table: Table, separator: str) -> None:
-    """Refuse entries that are not single names."""
-    known = set(entries) - {""}
-    are_numbered = all(
-        re.match(r"[0-9]+ ?[:.*)] ?\D|[0-9]+ ?: ?[0-9]", entries[code])
-        for code in set(rows[:, 0]) - {-1}
-    )
-    for code, entry in enumerate(entries):
-        parts = [part.strip() for part in re.split(r"[;>,<]", entry)]
-        if are_numbered:
-            fault = "starts with a count or a rank. Put counts in a column, and drop numbering"
-        elif len(parts) > 1 and known.issuperset(parts):
-            fault = f"seems to list several items, but not with {separator!r}. Use one separator"
-        else:
-            continue
+def _check_not_numbered(entries: list[str], rows: np.ndarray) -> None:
+    """Refuse "3: A > B" and "1. A; 2. B", whose numbers would end up in the names."""
+    firsts = [entries[code] for code in np.unique(rows[:, 0]) if entries[code]]
+    if firsts and all(re.match(r"[0-9]+ ?(?:[.*)] ?\D|:.)", entry) for entry in firsts):
         raise InputError(
-            f"{table.locate(int((rows == code).any(axis=1).argmax()))}: {quoted(entry)} {fault}, "
-            "or pass separator= if it is a name."
+            f"Every ballot starts with a count or a rank, as in {quoted(firsts[0])}. Put counts "
+            "in a column and drop any numbering, or pass separator= if these are names."
         )
 
 

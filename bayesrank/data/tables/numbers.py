@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,14 +24,19 @@ def rank_values(cells: Iterable[str], unranked: Iterable[str]) -> np.ndarray:
     markers = set(map(marker, unranked))
 
     def value(cell: str) -> float:
-        if w.is_missing(cell) or w.folded(cell) == "none" or marker(cell) in markers:
-            return np.nan
-        rank = w.rank_in(cell)
-        return np.inf if rank is None else rank
+        return np.nan if markers and marker(cell) in markers else _rank_value(cell)
 
     cells = list(cells)
     values = {cell: value(cell) for cell in set(cells)}
-    return np.array([values[cell] for cell in cells], np.float64)
+    return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+
+
+@lru_cache(maxsize=16384)
+def _rank_value(cell: str) -> float:
+    if w.is_missing(cell) or w.folded(cell) == "none":
+        return np.nan
+    rank = w.rank_in(cell)
+    return np.inf if rank is None else rank
 
 
 def ranks_in(table: Table, column: Column, unranked: Iterable[str]) -> np.ndarray:

@@ -18,6 +18,7 @@ from bayesrank.data.tables.question import Question
 from bayesrank.data.tables.table import Column
 
 _PREFIX = re.compile(r"(.+?)(?: - |: |_|\.)(.+)", re.DOTALL)
+_NUMBER_IN_TEXT = re.compile(r"\D{0,12}([0-9]{1,3})(?:\.0)?\D{0,30}")
 _RANK_SUFFIX = re.compile(r"(.+?)[ _.(]+(rank(?:ing)?)\)?", re.IGNORECASE)
 _RANK_PREFIX = re.compile(r"(rank(?:ing)?)(?: of| for)?[ _.:-]+(.+)", re.IGNORECASE)
 
@@ -34,7 +35,7 @@ def rank_questions(columns: list[Column], options: Options) -> list[Question]:
     groups = {title: group for title, group in groups.items() if title and len(group) > 1}
     for title, group in _by_affix(plain).items():
         others = [column for column in plain if column not in group]
-        if not any(evidence.joins(column, group) for column in others):
+        if not evidence.shares_ranks(group, others):
             groups[title], plain = group, others
     questions = [evidence.question(title, group) for title, group in groups.items()]
     rest = evidence.question("", plain)
@@ -92,7 +93,7 @@ def _loosely(column: Column, values: np.ndarray) -> np.ndarray:
     """Also count "2 pts" as 2, so that such a column is refused and not just overlooked."""
     values = values.copy()
     for row in np.flatnonzero(np.isinf(values)):
-        if found := re.fullmatch(r"\D*([0-9]{1,3})(?:\.0)?\D*", column.sample[row]):
+        if found := _NUMBER_IN_TEXT.fullmatch(column.sample[row]):
             values[row] = int(found[1])
     return values
 
@@ -103,14 +104,14 @@ class _Evidence:
     def __init__(self, columns: list[Column], options: Options) -> None:
         self.options = options
         self.values = {column: rank_values(column.sample, options.unranked) for column in columns}
-        self.loose = {column: _loosely(column, self.values[column]) for column in columns}
         self.highest = 2 * len(columns) + 10
+        self._ranks = {}
+        for column in columns:
+            values = _loosely(column, self.values[column]) + bool(options.zero_based)
+            self._ranks[column] = np.where((values >= 1) & (values <= self.highest), values, 0)
 
     def ranks(self, columns: list[Column]) -> np.ndarray:
-        values = np.column_stack([self.loose[column] for column in columns])
-        if self.options.zero_based:
-            values = values + 1
-        return np.where((values >= 1) & (values <= self.highest), values, 0)
+        return np.column_stack([self._ranks[column] for column in columns])
 
     def share_flawless(self, columns: list[Column]) -> float:
         ranks = self.ranks(columns)
@@ -120,20 +121,28 @@ class _Evidence:
     def effect(self, column: Column, others: list[Column]) -> tuple[float, float, int]:
         """The shares of a column's ranks that mend and that spoil the others, and their number."""
         own = self.ranks([column])
-        rest = self.ranks(others) if others else np.zeros_like(own)
+        rest = self.ranks(others)
         own, rest = own[own[:, 0] > 0], rest[own[:, 0] > 0]
         change = sum(flaws(np.hstack([own, rest]))) - sum(flaws(rest))
         count = max(len(own), 1)
         return float(np.sum(change < 0) / count), float(np.sum(change > 0) / count), len(own)
 
-    def joins(self, column: Column, group: list[Column]) -> bool:
-        """Whether a column shares ballots with a group and hardly ever collides with it."""
-        own, ranks = self.ranks([column]), self.ranks(group)
-        both = (own[:, 0] > 0) & ranks.any(axis=1)
-        if not both.any() or not self._holds_ranks(column) or self._is_reserved(column):
-            return False
-        collides = (own[both] == ranks[both]).any(axis=1).mean()
-        return bool(collides < 0.1 and np.median(own[both]) <= len(self.values))
+    def shares_ranks(self, group: list[Column], others: list[Column]) -> bool:
+        """Whether another column is on the same ballots as a group, and hardly ever collides."""
+        ranks = self.ranks(group)
+        rows = np.flatnonzero(ranks.any(axis=1))[:300]
+        for column in others:
+            own = self._ranks[column][rows]
+            given = own[own > 0]
+            if (
+                len(given)
+                and (own[:, None] == ranks[rows])[own > 0].any(axis=1).mean() < 0.1
+                and np.median(given) <= len(self.values)
+                and self._holds_ranks(column)
+                and not self._is_reserved(column)
+            ):
+                return True
+        return False
 
     def question(self, title: str, group: list[Column]) -> Question | None:
         members = self._members(group)
@@ -144,13 +153,14 @@ class _Evidence:
         ranks = self.ranks(members)
         ranks = ranks[ranks.any(axis=1)]
         tied, _ = flaws(ranks)
-        fitting = np.mean((tied == 0) & (ranks.max(axis=1) <= len(members) + 1))
+        starts_at_one = (ranks == 1).any(axis=1) & (len(members) > 3)
+        fitting = np.mean((tied == 0) & (starts_at_one | (ranks.max(axis=1) <= len(members) + 1)))
         if outsider := self._outsider(members):
             kept = [column.name for column in members if column is not outsider]
             return replace(
                 question,
                 needs_columns=True,
-                doubt=f"The numbers in {outsider.name!r} do not fit the ranks beside them. If it "
+                doubt=f"The numbers in {outsider.name!r} may not belong with the ranks beside them. If it "
                 f"is not an item, pass columns={kept!r}, and count_column={outsider.name!r} if it "
                 "holds counts. If it is an item, list it in columns= too.",
             )
@@ -182,7 +192,10 @@ class _Evidence:
         ranks = self.ranks(members)
         ranks = ranks[ranks.any(axis=1)]
         own_number = (ranks == 0) | (ranks == np.arange(1, len(members) + 1))
-        return bool(ranks.max() == 1 or (own_number.all() and (ranks[:, 0] == 0).any()))
+        are_first_choices = not members[0].title and ranks.sum(axis=1).max() == 1
+        return not are_first_choices and bool(
+            ranks.max() == 1 or (own_number.all() and (ranks[:, 0] == 0).any())
+        )
 
     def _is_reserved(self, column: Column) -> bool:
         heading = w.words(column.label)
@@ -212,15 +225,18 @@ class _Evidence:
         sure = [column for column in answered if not self._is_suspect(column)]
         if not sure:
             return []
-        members = list(sure)
+        doubted = [c for c in answered if c not in sure and self._collisions(c, sure) < 0.2]
+        while doubted:
+            rates = [self._collisions(column, sure + doubted) for column in doubted]
+            if max(rates) < 0.2:
+                break
+            del doubted[int(np.argmax(rates))]
+        members = sure + [column for column in doubted if self._belongs(column, sure + doubted)]
         for column in answered:
-            if column not in sure:
-                mends, spoils, _ = self.effect(column, sure)
-                collides = self.ranks([column]) == self.ranks(sure)
-                collides = collides[self.ranks([column])[:, 0] > 0].any(axis=1).mean()
-                if collides < 0.2 and (mends > 0.1 or mends > spoils):
-                    members.append(column)
-        # What lies among the items is one, as is a neighbour that nobody ranked.
+            fits = column not in members and self._collisions(column, members) < 0.2
+            if fits and self.effect(column, members)[0] > 0.3:
+                members.append(column)
+        # Items that nobody ranked lie between the others, or next to them under a plain name.
         places = [group.index(column) for column in members]
         first, last = min(places), max(places)
         while first > 0 and not self._is_suspect(group[first - 1]):
@@ -230,19 +246,33 @@ class _Evidence:
         return [
             column
             for column in group[first : last + 1]
-            if column in members or not self._is_suspect(column) or self._is_last(column, members)
+            if column in members
+            or not self._is_suspect(column)
+            or (column.label and np.isnan(self.values[column]).all())
         ]
 
-    def _is_last(self, column: Column, members: list[Column]) -> bool:
-        """Whether a suspect column between items never contradicts being one of them."""
-        _, spoils, ranked = self.effect(column, members)
-        return bool(column.label and self._holds_ranks(column) and ranked and not spoils)
+    def _collisions(self, column: Column, columns: list[Column]) -> float:
+        """The share of a column's ranks that another of `columns` has too."""
+        own, rest = self.ranks([column]), self.ranks([c for c in columns if c is not column])
+        return float((own == rest)[own[:, 0] > 0].any(axis=1).mean())
+
+    def _belongs(self, column: Column, columns: list[Column]) -> bool:
+        mends, spoils, _ = self.effect(column, [c for c in columns if c is not column])
+        is_always_last = not spoils and column.label and self._holds_ranks(column)
+        return bool(mends > min(0.1, spoils) or is_always_last)
 
     def _outsider(self, members: list[Column]) -> Column | None:
         """A column without which the others are a much better ranking."""
+        for column in (members[0], members[-1]):
+            # Is a "wave" of 4 in every row a fourth item that everybody put last?
+            values = self.values[column]
+            if self._is_suspect(column) and np.all(values == len(members)):
+                return column
         if len(members) < 3 or members[0].title or self.share_flawless(members) == 1:
             return None
-        for column in dict.fromkeys([members[0], members[-1], *members[:40]]):
+        # In a few rows, ties between inner columns are likelier than a stranger among the items.
+        inner = members[1:-1][:40] if len(members[0].sample) >= 20 else []
+        for column in [members[0], members[-1], *inner]:
             others = [other for other in members if other is not column]
             mends, spoils, ranked = self.effect(column, others)
             if (

@@ -75,6 +75,7 @@ class _Reader:
         self.place = lambda cell: table.locate(int((rows == cell).any(axis=1).argmax()))
         self.uses = np.bincount(rows.ravel() + 1, minlength=len(cells) + 1)[1:]
         self.names = [cell if options.spaces == "keep" else tidy(cell) for cell in cells]
+        self.distinct = set(self.names) - {""}
         self.declared = checked_items(options.items) if options.items is not None else ()
         self.literal = {*literal, *self.declared}
         self.unranked = set(map(marker, options.unranked))
@@ -167,12 +168,15 @@ class _Reader:
             trimmed(self.cells[cell], "error", self.place(cell))
         if name in self.literal:
             return
+        parts = {part.strip() for part in re.split(r"[;>,<]", name.removesuffix(";"))}
         if w.SPREADSHEET_ERROR.fullmatch(name.lower()) or re.match(r"frozenset\(|\['", name):
             fault = "is a spreadsheet error or program output, not a name. Correct it"
         elif name in self.headings and w.number_in(name) is None:
             fault = "repeats a heading, as if two files were joined. Remove that line"
         elif table.delimiter and table.delimiter in name and re.search("[\r\n]", name):
             fault = "runs over several lines. Look for a stray quote"
+        elif len(parts) > 1 and parts <= self.distinct:
+            fault = "seems to list several items. Use one separator, or pass items= if it is a name"
         elif self._is_cut_short(cell):
             fault = "looks like a name cut short. If the file is whole, add a line end after it"
         else:
