@@ -21,3 +21,25 @@ def pytest_configure():
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", cache)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
     os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def ballots():
+    from tests.samples import two_camps
+
+    return two_camps()
+
+
+@pytest.fixture(scope="session")
+def apa(shared):
+    import bayesrank as br
+
+    return br.read(shared / "data" / "apa1980.soi")
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield

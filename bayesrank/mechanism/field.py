@@ -98,22 +98,20 @@ def eigenbasis(graph: Graph) -> Eigenbasis:
 
 
 def draw_field(
-    name: str, graph: Graph, scale: Array, columns: int, ballots: Array
+    name: str, graph: Graph, scale: Array, columns: int, information: Array
 ) -> Float[Array, "column vertex"]:
     """Sample independent fields with this standard deviation, inside a NumPyro model.
 
     Modes that the ballots pin down are sampled centred, and those left to the prior non-centred.
-    Either form alone makes a funnel with `scale`. The distribution does not depend on `ballots`.
+    Either form alone makes a funnel with `scale`. `information` is a rough guess at the
+    precision that the ballots give; it changes the coordinates and never the distribution.
     """
     import numpyro
     from numpyro.distributions import Normal
 
     basis = eigenbasis(graph)
-    signal_to_noise = CENTRING * basis.spreads**2 * ballots / graph.n_vertices
+    signal_to_noise = basis.spreads**2 * information / graph.n_vertices
     centred = signal_to_noise / (1 + signal_to_noise)
     own_scale = jnp.exp(centred * jnp.log(scale))
     modes = numpyro.sample(name, Normal(jnp.zeros((columns, 1)), own_scale).to_event(2))
     return basis.combine(modes * (scale / own_scale * basis.spreads))
-
-
-CENTRING = 0.1

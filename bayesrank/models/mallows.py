@@ -149,14 +149,15 @@ class Mallows(Mixture):
     ) -> Float[Array, "component item item"]:
         # The items left are Mallows among themselves, and two of them keep the centre's order
         # with a chance that depends only on their gap g in it: with x = exp(-c),
-        # sum((g - i) x**i) / (sum(x**i for i < g) sum(x**i for i <= g)), which is stable at c = 0.
+        # sum((i + 1) x**i for i < g) / (sum(x**i for i < g) sum(x**i for i <= g)).
         def within(center: Array, concentration: Array) -> Array:
             place = jnp.zeros(len(center), int).at[center].set(jnp.cumsum(unranked[center]))
             gaps = place[None, :] - place[:, None]
-            sums = jnp.cumsum(jnp.exp(-concentration * jnp.arange(len(center))))
-            kept = jnp.concatenate(
-                [jnp.full(1, 0.5), jnp.cumsum(sums)[:-1] / (sums[:-1] * sums[1:])]
-            )
+            steps = jnp.arange(len(center))
+            odds = jnp.exp(-concentration * steps)
+            sums = jnp.cumsum(odds)
+            kept = jnp.cumsum((steps + 1) * odds)[:-1] / (sums[:-1] * sums[1:])
+            kept = jnp.concatenate([jnp.full(1, 0.5), kept])
             return jnp.where(gaps > 0, kept[jnp.abs(gaps)], 1 - kept[jnp.abs(gaps)])
 
         return jax.vmap(within)(params["centers"], _concentrations(params))

@@ -19,6 +19,8 @@ from bayesrank.models.prefixes import Prefixes
 
 _RANKINGS_SHOWN = 5
 _HYPERPRIOR_SCALE = 1.5
+# What one ballot tells about a mode, times the squared scale that is typical of real rankings.
+_INFORMATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ class SmoothRanking(RankingModel):
         from numpyro.distributions import HalfNormal
 
         scale = numpyro.sample("ranking_scale", HalfNormal(_HYPERPRIOR_SCALE * self.scale))
-        field = draw_field("_ranking_modes", Graph.full(n_items), scale, 1, n_ballots)
+        field = draw_field(
+            "_ranking_modes", Graph.full(n_items), scale, 1, _INFORMATION * n_ballots
+        )
         return {"logits": field[0]}
 
     def to_public(self, params: Params, items: Sequence[str]) -> pd.Series:

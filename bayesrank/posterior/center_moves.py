@@ -1,9 +1,15 @@
-"""Metropolis moves of the centres, which are orderings with a uniform prior."""
+"""Metropolis moves of the centres, which are orderings with a uniform prior.
+
+Their random numbers come from NumPy: each use of JAX's generator adds to the time to compile.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax, random
-from jaxtyping import Array, Float
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
 
 from bayesrank.likelihood import log_likelihood
 from bayesrank.models.base import Params
@@ -12,59 +18,71 @@ from bayesrank.pytrees import choose
 
 _GLIDE_STEPS = 80
 _GLIDE_STEP_SHARE = 0.6
+_ONE_PLACE = 0.75
 
 
-def propose(key: Array, centers: Params) -> Params:
-    """Move one item of one centre, mostly by one place. The reverse move is just as likely."""
-    keys = random.uniform(key, (len(centers), 4))
+class Move(NamedTuple):
+    """A proposal, with the fall in log density up to which it is accepted."""
 
-    def move(orderings: Array, uniform: Array) -> Array:
-        rows, n_items = orderings.reshape(-1, orderings.shape[-1]), orderings.shape[-1]
-        row = (uniform[0] * len(rows)).astype(int)
-        span = jnp.minimum(1 - jnp.log1p(-uniform[1]) / jnp.log(4), n_items - 1).astype(int)
-        low = (uniform[2] * (n_items - span)).astype(int)
-        offsets, shift = jnp.arange(n_items) - low, jnp.where(uniform[3] < 0.5, 1, span)
-        inside = (offsets >= 0) & (offsets <= span)
-        source = low + jnp.where(inside, (offsets + shift) % (span + 1), offsets)
-        chosen = jnp.arange(len(rows))[:, None] == row
-        return jnp.where(chosen, rows[:, source], rows).reshape(orderings.shape)
+    sources: dict[str, Int[np.ndarray, "*move place"]]
+    allowance: Float[np.ndarray, "*move"]
 
-    return {name: move(value, keys[index]) for index, (name, value) in enumerate(centers.items())}
+    def apply(self, centers: Params) -> Params:
+        return {
+            name: jnp.take_along_axis(centers[name], self.sources[name], -1) for name in centers
+        }
 
 
-def hop(target: Target, key: Array, position: Position, centers: Params, tries: int) -> Params:
-    """Moves with everything else held still."""
+def draw_moves(rng: np.random.Generator, centers: Params, shape: tuple[int, ...]) -> Move:
+    """Each moves one item of one centre, mostly by one place. Its reverse is just as likely."""
+    sources = {}
+    for name, orderings in centers.items():
+        n_items, size = orderings.shape[-1], (*shape, 1, 1)
+        n_rows = orderings.size // n_items
+        span = np.minimum(rng.geometric(_ONE_PLACE, size), n_items - 1)
+        low, shift = rng.integers(n_items - span), np.where(rng.random(size) < 0.5, 1, span)
+        offsets = np.arange(n_items) - low
+        moving = (
+            (offsets >= 0)
+            & (offsets <= span)
+            & (np.arange(n_rows)[:, None] == rng.integers(n_rows, size=size))
+        )
+        places = low + np.where(moving, (offsets + shift) % (span + 1), offsets)
+        sources[name] = places.reshape(*shape, *orderings.shape)
+    return Move(sources, rng.exponential(size=shape))
+
+
+def hop(target: Target, moves: Move, position: Position, centers: Params) -> Params:
+    """Try the moves in turn, with everything else held still."""
     _, real, phi = target.values(position)
 
-    def attempt(carry: tuple[Params, Array], inputs: tuple[Array, Array, Array]) -> tuple:
-        (current, level), (first, key, threshold) = carry, inputs
-        # The first pass scores the current centres, so the likelihood is compiled only once.
-        proposal = choose(first, current, propose(key, current))
+    def attempt(carry: tuple[Params, Array], move: Move) -> tuple[tuple[Params, Array], None]:
+        current, level = carry
+        # The first pass scores the current centres, so that the likelihood is compiled once.
+        proposal = choose(jnp.isneginf(level), current, move.apply(current))
         joint = target.model.log_prob(real | proposal, target.features(proposal))
         new_level = log_likelihood(target.tally, joint, phi)
-        return choose(new_level - level > threshold, (proposal, new_level), (current, level)), None
+        return choose(level - new_level < move.allowance, (proposal, new_level), carry), None
 
-    keys = random.split(key, tries + 2)
-    inputs = jnp.arange(tries + 1) == 0, keys[1:], -random.exponential(keys[0], (tries + 1,))
-    return lax.scan(attempt, (centers, -jnp.inf), inputs)[0][0]
+    return lax.scan(attempt, (centers, jnp.array(-jnp.inf)), moves)[0][0]
 
 
 def glide(
     target: Target,
-    key: Array,
+    move: Move,
+    noise: Position,
     position: Position,
     centers: Params,
     step_size: Array,
-    inverse_mass: Float[Array, " coordinate"],
+    inverse_mass: Position,
 ) -> tuple[Position, Params]:
     """Blend one set of centres into another while Hamiltonian dynamics carry the rest along.
 
     With many ballots phi and the concentrations fit the current centres so closely that no hop is
     accepted. The leapfrog map preserves volume and the schedule is its own mirror image, so the
-    usual test on the change in energy is exact (Nilmeier et al., 2011, PNAS 108, E1009).
+    usual test on the change in energy is exact. `noise` is standard normal.
     """
-    proposal_key, momentum_key, accept_key = random.split(key, 3)
-    proposal = propose(proposal_key, centers)
+    proposal = move.apply(centers)
     ends = [(each, target.features(each)) for each in (centers, proposal)]
     step = _GLIDE_STEP_SHARE * step_size
 
@@ -81,10 +99,8 @@ def glide(
         momentum -= kick * step * gradient
         return (point + drift * step * inverse_mass * momentum, momentum), energy
 
-    time = jnp.linspace(0, 1, _GLIDE_STEPS + 1)
-    kicks = jnp.ones_like(time).at[jnp.array([0, -1])].set(0.5)
-    stages = time * time * (3 - 2 * time), kicks, time < 1
-    start = random.normal(momentum_key, position.shape) / jnp.sqrt(inverse_mass)
-    (point, end), energies = lax.scan(leapfrog, (position, start), stages)
-    work = energies[-1] - energies[0] + jnp.sum(inverse_mass * (end**2 - start**2)) / 2
-    return choose(work < random.exponential(accept_key), (point, proposal), (position, centers))
+    time = np.linspace(0, 1, _GLIDE_STEPS + 1)
+    stages = time * time * (3 - 2 * time), np.where(time % 1 == 0, 0.5, 1), time < 1
+    (point, end), energies = lax.scan(leapfrog, (position, noise / jnp.sqrt(inverse_mass)), stages)
+    work = energies[-1] - energies[0] + jnp.sum(inverse_mass * end**2 - noise**2) / 2
+    return choose(work < move.allowance, (point, proposal), (position, centers))

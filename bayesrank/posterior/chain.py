@@ -1,6 +1,6 @@
 """One Markov chain: NUTS for the real parameters, between moves of the centres."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax, random
+from jax import lax
 from jaxtyping import Array
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
@@ -18,16 +18,22 @@ from bayesrank.estimate.quantities import Draws, quantities
 from bayesrank.likelihood import Cells, Tally, ballot_log_probs
 from bayesrank.models.base import Params, is_discrete
 from bayesrank.parallel import check_interrupt
-from bayesrank.posterior.center_moves import glide, hop
+from bayesrank.posterior.center_moves import Move, draw_moves, glide, hop
 from bayesrank.posterior.model import Priors
 from bayesrank.posterior.priors import Ignorable
 from bayesrank.posterior.target import Position, Target
 from bayesrank.precision import in_float64
 from bayesrank.pytrees import strongly_typed
 
-_BURST = 32
 _MAX_TREE_DEPTH = 10
-_GLIDE_EVERY = 3
+_JITTER = 0.1
+_MAX_HOPS = 12
+# Glides are dear. They are tried this often, and after warm-up more rarely if centres are stuck.
+_GLIDE_CHANCE = 0.3
+_RARE_GLIDE_CHANCE = 0.05
+# Sweeps per call of compiled code, which nothing can interrupt, times the size of the problem.
+_BURST_WORK = 20_000
+_MAX_BURST = 200
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,6 @@ class Kernel:
 
     priors: Priors
     warmup: int
-    thinning: int
     glides: bool
 
 
@@ -45,36 +50,75 @@ class State(NamedTuple):
     centers: Params
 
 
+class Chance(NamedTuple):
+    """The random numbers of each sweep's moves of the centres."""
+
+    hops: Move
+    glide: Move
+    gliding: np.ndarray
+    momentum: np.ndarray
+
+
 @in_float64
 def run_chain(
     kernel: Kernel,
     tally: Tally,
     cells: Cells,
     start: Point,
-    seed: list[int],
+    rng: np.random.Generator,
     draws: int,
+    thinning: int,
     target_accept: float,
     advance: Callable[[int], object],
 ) -> tuple[Draws, Draws]:
     """The quantities and the sampler's statistics at each draw after warm-up."""
-    key = np.random.default_rng(seed).integers(2**32, size=2, dtype=np.uint32)
-    state = _begin(kernel, tally, start, key)
-    # Short bursts on a large problem keep Ctrl-C prompt.
-    burst = int(np.clip(200_000 // (state.nuts.z.size + len(tally.prefix_counts)) // 10, 1, _BURST))
-    kept = []
-    for total, keep in ((kernel.warmup, False), (draws, True)):
+    state = _begin(kernel, tally, start, rng.integers(2**32, size=2, dtype=np.uint32))
+    size = state.nuts.z.size
+    jitter = rng.uniform(-_JITTER, _JITTER, size)
+    state = state._replace(
+        nuts=state.nuts._replace(z=jax.device_put(np.asarray(state.nuts.z) + jitter))
+    )
+    burst = thinning * int(np.clip(_BURST_WORK // (size + len(tally.prefix_counts)), 1, _MAX_BURST))
+    hops = min(_MAX_HOPS, 1 + sum(value.size for value in state.centers.values()))
+
+    def bursts(total: int, glide_chance: float, per_draw: int) -> Iterator[tuple[int, Any]]:
+        nonlocal state
         for done in range(0, total, burst):
             check_interrupt()
-            count = min(burst, total - done)
-            state, (positions, centers, stats) = _sweeps(
-                kernel, burst, tally, state, count, target_accept
+            chance = Chance(
+                draw_moves(rng, state.centers, (burst, hops)),
+                draw_moves(rng, state.centers, (burst,)),
+                rng.random(burst) < glide_chance,
+                rng.standard_normal((burst, size if state.centers else 0)),
             )
-            if keep:
-                found = _measure(kernel.priors, tally, cells, positions, centers), stats
-                kept.append(jax.tree.map(lambda values: np.asarray(values)[:count], found))  # noqa: B023
-            jax.block_until_ready(state)
-            advance(count)
+            count = min(burst, total - done)
+            state, buffers = _sweeps(kernel, tally, state, chance, count, target_accept)
+            yield count, jax.tree.map(np.asarray, buffers)
+            advance(count // per_draw)
+
+    visited = [
+        b"".join(value[row].tobytes() for value in centers.values())
+        for count, (_, centers, _) in bursts(kernel.warmup, _GLIDE_CHANCE, 1)
+        for row in range(count)
+    ]
+    mobile = len(set(visited[len(visited) // 2 :])) > 1
+
+    kept = []
+    for count, (*where, stats) in bursts(
+        draws * thinning, _GLIDE_CHANCE if mobile else _RARE_GLIDE_CHANCE, thinning
+    ):
+        stats["diverging"] = np.repeat(
+            stats["diverging"].reshape(-1, thinning).any(axis=1), thinning
+        )
+        where, stats = _rows((where, stats), slice(None, None, thinning))
+        kept.append(
+            _rows((_measure(kernel.priors, tally, cells, *where), stats), slice(count // thinning))
+        )
     return jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
+
+
+def _rows(tree: Any, rows: slice) -> Any:
+    return jax.tree.map(lambda values: np.asarray(values)[rows], tree)
 
 
 def _nuts(
@@ -99,75 +143,64 @@ def _nuts(
 
 @partial(jax.jit, static_argnums=0)
 def _begin(kernel: Kernel, tally: Tally, start: Point, key: Array) -> State:
-    target, (position_key, chain_key) = Target(kernel.priors, tally), random.split(key)
-    position = target.position(start.params, start.phi, position_key)
-    centers = {name: value for name, value in start.params.items() if is_discrete(value)}
-    return strongly_typed(State(_nuts(kernel, target, position, chain_key)[0], centers))
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _sweeps(
-    kernel: Kernel, burst: int, tally: Tally, state: State, count: int, target_accept: float
-) -> tuple[State, tuple[Array, Params, dict[str, Array]]]:
-    """Take `count` sweeps, and return buffers of `burst` rows that begin with their results."""
     target = Target(kernel.priors, tally)
-    transition = _nuts(kernel, target, state.nuts.z, state.nuts.rng_key, target_accept)[1]
+    nuts, _ = _nuts(kernel, target, target.position(start.params, start.phi), key)
+    centers = {name: value for name, value in start.params.items() if is_discrete(value)}
+    return strongly_typed(State(nuts, centers))
 
-    def sweep(state: State) -> State:
+
+@partial(jax.jit, static_argnums=0)
+def _sweeps(
+    kernel: Kernel, tally: Tally, state: State, chance: Chance, count: int, target_accept: float
+) -> tuple[State, tuple[Array, Params, dict[str, Array]]]:
+    """Take `count` sweeps. Returns buffers that begin with their positions, centres and stats."""
+    target = Target(kernel.priors, tally)
+    _, transition = _nuts(kernel, target, state.nuts.z, state.nuts.rng_key, target_accept)
+
+    def sweep(state: State, chance: Chance) -> State:
         nuts, centers = state
+        position, tuned = nuts.z, nuts.adapt_state
         if centers:
-            key, hop_key, glide_key = random.split(nuts.rng_key, 3)
-            position, tuned = nuts.z, nuts.adapt_state
-            tries = 2 * sum(value.size for value in centers.values())
-            centers = hop(target, hop_key, position, centers, min(tries, 16))
-            if kernel.glides:
-                position, centers = lax.cond(
-                    nuts.i % _GLIDE_EVERY == 0,
-                    lambda: glide(
-                        target,
-                        glide_key,
-                        position,
-                        centers,
-                        tuned.step_size,
-                        tuned.inverse_mass_matrix,
-                    ),
-                    lambda: (position, centers),
-                )
-            nuts = nuts._replace(z=position, rng_key=key)
+            centers = hop(target, chance.hops, position, centers)
+        if centers and kernel.glides:
+            move = partial(
+                glide,
+                target,
+                chance.glide,
+                chance.momentum,
+                step_size=tuned.step_size,
+                inverse_mass=tuned.inverse_mass_matrix,
+            )
+            position, centers = lax.cond(
+                chance.gliding, move, lambda *same: same, position, centers
+            )
         arguments = centers, target.features(centers)
-        energy, gradient = jax.value_and_grad(target.potential(*arguments))(nuts.z)
-        return State(
-            transition(nuts._replace(potential_energy=energy, z_grad=gradient), arguments), centers
-        )
-
-    def record(state: State, diverged: Array) -> tuple[Array, Params, dict[str, Array]]:
-        nuts = state.nuts
-        stats = {
-            "diverging": diverged,
-            "energy": nuts.energy,
-            "lp": -nuts.potential_energy,
-            "n_steps": nuts.num_steps,
-            "acceptance_rate": nuts.accept_prob,
-            "step_size": nuts.adapt_state.step_size,
-        }
-        return nuts.z, state.centers, stats
+        energy, gradient = jax.value_and_grad(target.potential(*arguments))(position)
+        nuts = nuts._replace(z=position, potential_energy=energy, z_grad=gradient)
+        return State(transition(nuts, arguments), centers)
 
     def advance(index: Array, carry: tuple) -> tuple:
-        def thinned(_: Array, inner: tuple[State, Array]) -> tuple[State, Array]:
-            new = sweep(inner[0])
-            return new, inner[1] | new.nuts.diverging
-
-        state, buffers = carry
-        repeats = jnp.where(state.nuts.i < kernel.warmup, 1, kernel.thinning)
-        state, diverged = lax.fori_loop(0, repeats, thinned, (state, jnp.array(False)))
+        state = sweep(carry[0], jax.tree.map(lambda rows: rows[index], chance))
         return state, jax.tree.map(
-            lambda rows, row: rows.at[index].set(row), buffers, record(state, diverged)
+            lambda rows, row: rows.at[index].set(row), carry[1], _record(state)
         )
 
-    empty = jax.tree.map(
-        lambda row: jnp.broadcast_to(row, (burst, *row.shape)), record(state, jnp.array(False))
-    )
+    burst = len(chance.gliding)
+    empty = jax.tree.map(lambda row: jnp.zeros((burst, *row.shape), row.dtype), _record(state))
     return strongly_typed(lax.fori_loop(0, count, advance, (state, empty)))
+
+
+def _record(state: State) -> tuple[Array, Params, dict[str, Array]]:
+    nuts = state.nuts
+    stats = {
+        "diverging": nuts.diverging,
+        "energy": nuts.energy,
+        "lp": -nuts.potential_energy,
+        "n_steps": nuts.num_steps,
+        "acceptance_rate": nuts.accept_prob,
+        "step_size": nuts.adapt_state.step_size,
+    }
+    return nuts.z, state.centers, stats
 
 
 @partial(jax.jit, static_argnums=0)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,12 @@ from bayesrank.mechanism.graph import Graph, roughness
 from bayesrank.mechanism.table import Table
 from bayesrank.models.base import Params
 from bayesrank.models.mixture import positive
+
+_MEAN_SCALE = 3.0
+# Rough amounts that one ballot tells about the field and about a mean logit. They only choose
+# the coordinates in which NUTS moves.
+_FIELD_INFORMATION = 0.02
+_LOGIT_INFORMATION = 0.2
 
 
 class MechanismPrior(ABC):
@@ -78,8 +85,8 @@ class GMRF(MechanismPrior):
 
     def _draw(self, graph: Graph, n_lengths: int, n_ballots: Float[Array, ""]) -> Table:
         flat = Dirichlet(jnp.ones(n_lengths)).expand([graph.n_vertices]).to_event(1)
-        phi = numpyro.sample("phi", flat).T
-        numpyro.factor("smoothness", -self.lam * roughness(phi, graph.laplacian(phi)))
+        phi = numpyro.sample("phi", flat.mask(False)).T  # The mask skips a constant density.
+        numpyro.factor("smoothness", -self.lam * _roughness(graph, phi))
         return phi
 
     def _values(self, phi: Table) -> Params:
@@ -114,7 +121,9 @@ class AdaptiveGMRF(MechanismPrior):
         columns, n_items = n_lengths - 1, graph.n_items
         field_scale = numpyro.sample("field_scale", HalfNormal(self.field_scale))
         first_scale = numpyro.sample("first_choice_scale", HalfNormal(self.first_choice_scale))
-        field = draw_field("_field_modes", graph, field_scale, columns, n_ballots * MECH)
+        field = draw_field(
+            "_field_modes", graph, field_scale, columns, _FIELD_INFORMATION * n_ballots
+        )
 
         # The ballots fix each first choice's mean logit, whichever term supplies it. So that mean
         # is sampled itself, and the other terms through its prior, which leaves no ridge.
@@ -123,7 +132,7 @@ class AdaptiveGMRF(MechanismPrior):
         contrasts = helmert(n_items)
         level_scale = jnp.sqrt(_MEAN_SCALE**2 + first_scale**2 / n_items)
         level = numpyro.sample("_level", Normal(jnp.zeros(columns), level_scale).to_event(1))
-        noise = jnp.sqrt(FIRST * n_items / n_ballots)
+        noise = jnp.sqrt(n_items / (_LOGIT_INFORMATION * n_ballots))
         pull, width = 1 / (1 + (first_scale / noise) ** 2), noise / jnp.hypot(first_scale, noise)
         from_field = field_means @ contrasts.T
         shifted = Normal((1 - pull) * from_field / (first_scale * width), 1 / width).to_event(2)
@@ -138,9 +147,16 @@ class AdaptiveGMRF(MechanismPrior):
         return {"_level": level, "field_scale": 0.3, "first_choice_scale": 0.3}
 
 
-_MEAN_SCALE = 3.0
-MECH = 0.2
-FIRST = 5.0
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _roughness(graph: Graph, phi: Table) -> Float[Array, ""]:
+    return roughness(phi, graph.laplacian(phi))
+
+
+@_roughness.defjvp
+def _roughness_slope(graph: Graph, at: tuple[Table], along: tuple[Table]) -> tuple[Array, Array]:
+    # L is symmetric, which spares the slow scatter that differentiating its gathers would make.
+    product = graph.laplacian(*at)
+    return roughness(*at, product), 2 * jnp.sum(product * along[0])
 
 
 def _inside(phi: Table) -> Table:

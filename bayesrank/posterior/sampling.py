@@ -87,15 +87,16 @@ def sample(
     cells = padded_cells(data, graph, problem.lengths)
     # One centre and a shared phi leave nothing that could hold a chain at a poor optimum.
     easy = isinstance(prior, Ignorable) and model.any_depth and getattr(model, "components", 0) == 1
-    kernel = Kernel(priors, warmup, thinning=_CHEAP_THINNING if easy else 1, glides=not easy)
+    kernel = Kernel(priors, warmup, glides=not easy)
+    thinning = _CHEAP_THINNING if easy else 1
     starts = _starts(problem, prior, init, easy, chains, np.random.default_rng(seed))
 
     with progress_bar("Sampling", "draws", chains * (warmup + draws), progress) as bar:
 
         def chain(index: int) -> tuple[Draws, Draws]:
-            start = starts[index % len(starts)]
+            start, rng = starts[index % len(starts)], np.random.default_rng([seed, index + 1])
             return run_chain(
-                kernel, problem.tally, cells, start, [seed, index], draws, target_accept, bar.update
+                kernel, problem.tally, cells, start, rng, draws, thinning, target_accept, bar.update
             )
 
         results = spread(chain, range(chains), None, "", progress=False)
@@ -106,7 +107,7 @@ def sample(
         "depth": graph.depth,
         "bayesrank_version": __version__,
     }
-    groups = to_groups(results, data, graph, np.random.default_rng([seed, chains]), attrs)
+    groups = to_groups(results, data, graph, np.random.default_rng([seed, chains + 1]), attrs)
     for problem_found in diagnostics.problems(groups["posterior"], groups["sample_stats"]):
         warnings.warn(problem_found, ConvergenceWarning, stacklevel=3)
     return bundle(groups)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpyro
 from jax.flatten_util import ravel_pytree
@@ -18,8 +17,6 @@ from bayesrank.models.base import Params
 from bayesrank.posterior.model import Priors
 
 Position = Float[Array, " coordinate"]
-
-_JITTER = 0.1
 
 
 class Target:
@@ -41,7 +38,7 @@ class Target:
         self.origin = origin
         self.unravel = ravel_pytree(origin)[1]
 
-    def position(self, params: Params, phi: Table, key: Array) -> Position:
+    def position(self, params: Params, phi: Table) -> Position:
         """A point near these parameters."""
         values = self.model.prior_values(params)
         if len(phi) > 1:
@@ -51,8 +48,7 @@ class Target:
             for name, value in values.items()
             if name in self.origin
         }
-        flat = ravel_pytree(self.origin | known)[0]
-        return flat + jax.random.uniform(key, flat.shape, minval=-_JITTER, maxval=_JITTER)
+        return ravel_pytree(self.origin | known)[0]
 
     def values(self, position: Position) -> tuple[dict[str, Array], Params, Table]:
         """The sites, the real parameters and phi."""
