@@ -12,39 +12,35 @@ from bayesrank.errors import InputError
 
 _QUOTED = r'"((?:[^"]|"")*)"'
 _NAME_AS_COMMENT = re.compile(r"#\s*ALTERNATIVE NAME\s*[0-9]+\s*:\s*", re.IGNORECASE)
-_CANDIDATE_ROW = re.compile(r'"?Candidate [0-9]+"?,')
+_FIRST_CANDIDATE_ROW = re.compile(r'[\r\n]"?Candidate\s1"?([,;\t])')
+_HEADER_ROW = re.compile(r'\s*"?[0-9]+"?[,;\t] ?"?[0-9]+"?[,;\t" ]*[\r\n]')
 
 
 def looks_like_blt(text: str) -> bool:
     """Whether a file is BLT or its comma-separated relative, whatever it is called."""
     first = re.search(r"(?m)^[ \t]*[^#\s][^#\r\n]*", text[:10_000].replace("\r", "\n"))
-    if first and re.fullmatch(r"\s*[0-9]+,[0-9]+[,\s]*", first[0]):
-        return bool(re.search(r'[\r\n]"?Candidate 1"?,', text))
-    return bool(
-        first
-        and re.fullmatch(r"\s*[0-9]+ +[0-9]+[,\s]*", first[0])
-        and re.search(r"[0-9] 0[ ,]*[\r\n]", text)
-    )
+    if first and re.fullmatch(r"\s*[0-9]+ +[0-9]+[,\s]*", first[0]):
+        return bool(re.search(r"[0-9] 0[ ,]*[\r\n]", text))
+    return bool(_HEADER_ROW.match(text) and _FIRST_CANDIDATE_ROW.search(text))
 
 
 def read_blt(text: str) -> Marks:
     """The ballots of a BLT file."""
+    if _HEADER_ROW.match(text) and (row := _FIRST_CANDIDATE_ROW.search(text)):
+        return _comma_separated(text, delimiter=row[1])
     lines = [
         (number, bare)
         for number, line in numbered_lines(text)
         if (bare := line.rstrip(", \t")) and (bare[0] != "#" or _NAME_AS_COMMENT.match(bare))
     ]
     number, first = lines[0] if lines else (1, "")
-    header = re.fullmatch(r"([0-9]+)([\s,]+)[0-9]+", _without_comment(first))
+    header = re.fullmatch(r"([0-9]+)[\s,]+[0-9]+", _without_comment(first))
     if not header:
         raise InputError(
             f"Line {number}: a BLT file starts with the numbers of candidates and seats, "
             f"as in '5 2', not {quoted(first)}."
         )
     count = claimed_items(header[1], number)
-    if "," in header[2] and any(_CANDIDATE_ROW.match(line) for _, line in lines):
-        return _comma_separated(lines, count)
-
     start, withdrawn = _withdrawn(lines, count)
     ballots = NumberedBallots(range(1, count + 1), withdrawn)
     for index, (number, line) in enumerate(lines[start:], start):
@@ -121,27 +117,33 @@ def _told_apart(candidates: list[tuple[str, str]]) -> list[str]:
     return [f"{name} ({party})" if party and uses[name] > 1 else name for name, party in candidates]
 
 
-def _comma_separated(lines: list[Line], count: int) -> Marks:
+def _comma_separated(text: str, delimiter: str) -> Marks:
     """The form of the scot-elex collection: no closing zeros, and a labelled row per candidate."""
+    rows = [(number, _cells(number, line, delimiter)) for number, line in numbered_lines(text)]
+    (first_line, header), *body = [(number, cells) for number, cells in rows if cells]
+    count = claimed_items(header[0], first_line)
     ballots = NumberedBallots(range(1, count + 1))
     candidates: list[tuple[str, str]] = []
-    for number, line in lines[1:]:
-        if _CANDIDATE_ROW.match(line):
-            try:
-                label, name, party, *_ = [*next(csv.reader([line], strict=True)), "", ""]
-            except csv.Error:
-                raise InputError(f"Line {number}: a quote is not closed.") from None
-            if label != f"Candidate {len(candidates) + 1}":
-                raise InputError(f"Line {number}: expected 'Candidate {len(candidates) + 1}'.")
-            candidates.append((name, party))
+    for number, (first, *rest) in body:
+        if first.split() == ["Candidate", str(len(candidates) + 1)] and rest:
+            candidates.append((rest[0], "".join(rest[1:2])))
         elif not candidates:
-            weight, *ranks = map(str.strip, line.split(","))
-            ballots.add(number, weight, ranks)
-        elif number != lines[-1][0]:
-            raise InputError(f"Line {number}: expected a candidate, not {quoted(line)}.")
+            ballots.add(number, first, rest)
+        elif number != body[-1][0]:
+            raise InputError(f"Line {number}: expected 'Candidate {len(candidates) + 1}'.")
     if len(candidates) != count:
         raise InputError(
-            f"Line {lines[0][0]}: the header claims {count} candidates, but the file names "
-            f"{len(candidates)} before it ends at line {lines[-1][0]}."
+            f"Line {first_line}: the header claims {count} candidates, but the file names "
+            f"{len(candidates)} before it ends at line {rows[-1][0]}."
         )
     return ballots.marks(_told_apart(candidates), "BLT file, comma-separated")
+
+
+def _cells(number: int, line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise InputError(f"Line {number} has a quote that is misplaced or never closed.") from None
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return [cell.strip() for cell in cells]

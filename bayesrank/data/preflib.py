@@ -12,7 +12,7 @@ from bayesrank.errors import InputError
 
 TYPES = ("soc", "soi", "toc", "toi")
 
-_FIELD = re.compile(r"#\s*([A-Za-z][A-Za-z ]*)([0-9]{1,18})?\s*:(.*)")
+_FIELD = re.compile(r"#\s*([A-Za-z][A-Za-z\s]*)([0-9]{1,18})?\s*:(.*)")
 _RANK = r"(?:[0-9]+|\{(?:[0-9]+(?:,[0-9]+)*)?\})"
 _ORDER = re.compile(rf"(?:{_RANK}(?:,{_RANK})*)?")
 

@@ -67,6 +67,11 @@ def test_blt_names(load, line, name):
     assert load(f"2 1\n1 1 0\n0\n{line}\nMilk\nTitle").items == (name, "Milk")
 
 
+@pytest.mark.parametrize("delimiter", [";", "\t", ", "])
+def test_comma_separated_blt_saved_by_a_spreadsheet(load, delimiter):
+    assert load(COMMA_BLT.replace(",", delimiter)).to_counts() == COUNTS
+
+
 def test_blt_names_on_one_line_and_namesakes(load):
     assert load('3 1\n1 1 0\n0\n"A" "B" "C"\n"Title"').items == ("A", "B", "C")
     assert load('2 1\n1 1 0\n0\n"A" "Hot"\n"A" "Iced"\n"Title"').items == ("A (Hot)", "A (Iced)")

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, islice
+from operator import itemgetter
 
 from bayesrank.data.cleaning import Marks
 from bayesrank.data.options import Options
@@ -102,7 +103,7 @@ class _Rows:
     def _note_widths(self, starts: Sequence[int], rows: list[list[str]]) -> None:
         width = len(self.changes[-1][1]) if self.changes else 0
         if width and set(map(len, rows)) == {width}:
-            self.is_padded = self.is_padded or not all(cells[-1] for cells in rows)
+            self.is_padded = self.is_padded or not all(map(itemgetter(-1), rows))
             return
         for line, cells in zip(starts, rows, strict=True):
             if len(cells) != width and "".join(cells).strip():

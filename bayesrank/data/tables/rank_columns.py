@@ -160,9 +160,10 @@ class _Evidence:
             return replace(
                 question,
                 needs_columns=True,
-                doubt=f"The numbers in {outsider.name!r} may not belong with the ranks beside them. If it "
-                f"is not an item, pass columns={kept!r}, and count_column={outsider.name!r} if it "
-                "holds counts. If it is an item, list it in columns= too.",
+                doubt=f"The numbers in {outsider.name!r} may not belong with the ranks beside "
+                f"them. If it is not an item, pass columns={kept!r}, and "
+                f"count_column={outsider.name!r} if it holds counts. If it is an item, list it in "
+                "columns= too.",
             )
         if (
             fitting < 0.5

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -125,8 +126,8 @@ def fill(columns: list[Column], batches: Iterable[Batch]) -> tuple[np.ndarray, S
     blank: list[int] = []
     last: Sequence[str] = ()
     for lines, rows in batches:
-        texts = list(map(str.strip, map("".join, rows)))
-        if not all(texts):
+        if not (all(rows) and all(map(str.strip, map(itemgetter(0), rows)))):
+            texts = list(map(str.strip, map("".join, rows)))
             blank += (
                 n for n, row, text in zip(lines, rows, texts, strict=True) if row[1:] and not text
             )
