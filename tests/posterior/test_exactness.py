@@ -53,7 +53,7 @@ def test_centres_are_summed_out_when_not_given(x64):
         lambda centers: log_density(model, (centers,), {}, values)[0], static_argnums=0
     )
     each = [density((tuple(ITEMS[i] for i in center),)) for center in paper(3).vertices]
-    assert density(None) == pytest.approx(logsumexp(each) - np.log(6))
+    assert float(density(None)) == pytest.approx(logsumexp(each) - np.log(6))
 
 
 def test_gmrf_gradient_matches_finite_differences(x64):
@@ -65,7 +65,7 @@ def test_gmrf_gradient_matches_finite_differences(x64):
 
     phi, along = np.random.default_rng(1).uniform(0.2, 0.8, (2, 6, 2))
     slope = (density(phi + 1e-6 * along) - density(phi - 1e-6 * along)) / 2e-6
-    assert np.sum(jax.grad(density)(phi) * along) == pytest.approx(slope, rel=1e-6)
+    assert np.sum(jax.grad(density)(phi) * along) == pytest.approx(float(slope), rel=1e-6)
 
 
 def prior_draws(model, prior, rng, size):
