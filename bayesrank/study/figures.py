@@ -26,7 +26,9 @@ _LABELS = {
 _PANELS_PER_ROW = 3
 
 
-def boxplots(table: pd.DataFrame, loss: str = "L_par", symbol: str = "setting") -> "Figure":
+def boxplots(
+    table: pd.DataFrame, loss: str = "L_par", symbol: str = "setting", *, same_scale: bool = True
+) -> "Figure":
     """A panel per setting, and a box per method. A panel says how many replicates failed.
 
     Parameters
@@ -37,6 +39,8 @@ def boxplots(table: pd.DataFrame, loss: str = "L_par", symbol: str = "setting") 
         ``"L_par"``, ``"L_comp"`` or ``"classification_error"``.
     symbol
         What the titles call a setting.
+    same_scale
+        Whether the panels share one axis from zero.
     """
     present = [name for name in LOSSES if name in table and table[name].notna().any()]
     if loss not in present:
@@ -49,17 +53,18 @@ def boxplots(table: pd.DataFrame, loss: str = "L_par", symbol: str = "setting") 
     figure, first = _figure(0.6 + width * columns, 3.3 * rows), None
     for index, (setting, panel) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharey=first)
-        first = first or axes
+        first = figure.axes[0] if same_scale else None
         _boxes(axes, panel, loss)
         shown = setting if isinstance(setting, str) else f"{setting:g}"
         failed = panel.loc[panel[loss].isna(), "replicate"].nunique()
         note = f" ({failed} of {panel['replicate'].nunique()} failed)" if failed else ""
         axes.set_title(f"{symbol} = {shown}{note}", parse_math=False)
         if index % columns:
-            axes.tick_params(labelleft=False)
+            axes.tick_params(labelleft=not same_scale)
         else:
             axes.set_ylabel(_LABELS[loss], fontsize="large")
-    figure.axes[0].set_ylim(bottom=0)
+    if first:
+        first.set_ylim(bottom=0)
     return figure
 
 

@@ -146,4 +146,5 @@ def _draw(name: str, table: pd.DataFrame, folder: Path) -> None:
         table = table[table["setting"].isin(_BOXED_SIZES)]
     for loss in LOSSES:
         if table[loss].notna().any():
-            figures.save(figures.boxplots(table, loss, symbol), folder / f"{name}_{loss}.png")
+            boxes = figures.boxplots(table, loss, symbol, same_scale=name != "apa")
+            figures.save(boxes, folder / f"{name}_{loss}.png")

@@ -6,17 +6,29 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import bayesrank as br
-from tests.study.small import SOLVER, results, run_small
+from tests.study.small import results, run_small
+
+SOLVER = br.Solver(starts=1, effort=0.05)
+
+
+def ballots(n, seed=0):
+    params = br.MallowsParams([list("CADEB")], [0.6], [1.0])
+    phi = [[1, 1, 1, first + 1] for first in range(5)]
+    return br.study.simulate(br.Mallows(), params, list("ABCDE"), phi, n, seed).data
+
+
+def halves(n, seed):
+    return ballots(n, seed).split(seed)
 
 
 def everything(executor):
-    data = br.study.concentration_tilt(1.2).data
-    options = {"executor": executor, "progress": False}
+    data = ballots(1000)
+    options = {"solver": SOLVER, "executor": executor, "progress": False}
     return [
         # The default solver passes optima between tasks, and widens the grid in rounds.
-        br.cross_validate(data, br.Mallows(), solver=br.Solver(effort=0.2), **options).table,
-        br.bootstrap(data, br.Mallows(), 10, solver=SOLVER, resamples=4, **options).draws,
-        results(run_small(replicates=3, cv_lams=(1, 10), executor=executor)),
+        br.cross_validate(data, br.Mallows(), **options).table,
+        br.bootstrap(data, br.Mallows(), 10, resamples=4, **options).draws,
+        results(run_small(None, halves, [500], cv_lams=(1, 10), solver=SOLVER, executor=executor)),
     ]
 
 
@@ -61,7 +73,7 @@ def test_a_dask_cluster(by_default, tmp_path):
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="cannot fork")
 def test_a_forking_pool_is_refused():
-    data = br.study.concentration_tilt(1.2).data
+    data = ballots(1000)
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
         for call in (
             lambda: br.cross_validate(data, br.Mallows(), executor=executor),

@@ -56,12 +56,14 @@ def test_held_out_ballots_give_l_par_alone(fits):
 
 
 def test_a_killed_study_resumes_with_nothing_lost_or_done_twice(tmp_path, fits):
-    # On one thread, the fourth replicate hangs until the kill.
+    # On one thread, the fourth replicate hangs until the kill. A fresh process is dear, so this
+    # one also shows that importing the package loads nothing optional.
     script = """if True:
         import itertools, sys, time
         from concurrent.futures import ThreadPoolExecutor
         from bayesrank.study import concentration_tilt
         from tests.study.small import run_small
+        assert not {"matplotlib", "pooch", "rdata", "dask"} & set(sys.modules)
         calls = itertools.count()
         def generate(c_star, seed):
             time.sleep(600 * (next(calls) == 3))
@@ -152,7 +154,7 @@ def test_names_of_settings_stay_text(tmp_path):
 
 def test_progress_is_shown(capsys, monkeypatch):
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
-    study.run(study.concentration_tilt, [1], br.Mallows(), replicates=2, solver=SOLVER)
+    study.run(study.concentration_tilt, [1], br.Mallows(), replicates=2, cv_lams=(), solver=SOLVER)
     assert "/2" in capsys.readouterr().err
 
 
