@@ -1,10 +1,13 @@
 """What the benchmarks share. Run each from the project's root, as `python -m benchmarks.NAME`."""
 
+import argparse
+import multiprocessing
 import os
 import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -56,3 +59,22 @@ def collect(rows_of: Callable[[Any], list[dict]], tasks: Sequence[Any], path: Pa
 
 def show(table: pd.DataFrame | pd.Series, digits: int = 3) -> None:
     print(table.round(digits).to_string(), end="\n\n", flush=True)
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """So that compilation is counted and peak memory is this job's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def run_parts(description: str | None, *parts: Callable[[], None]) -> None:
+    """Run the parts named on the command line, or all of them."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
+    names = parser.parse_args().parts or list(by_name)
+    if unknown := set(names) - set(by_name):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in names:
+        print(f"== {name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()
