@@ -4,12 +4,15 @@ Names are imported on first use, so reading ballots loads no JAX, and a fit load
 nor ArviZ.
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from bayesrank import plots as plots
+    from bayesrank import study as study
     from bayesrank.data import Rankings, read
     from bayesrank.errors import ConvergenceWarning, InputError
     from bayesrank.estimate.assumptions import sensitivity
@@ -89,11 +92,13 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"bayesrank.{name}")
-    if name not in _HOMES:
+    if name not in _HOMES and name not in _SUBPACKAGES:
         raise AttributeError(f"module 'bayesrank' has no attribute {name!r}")
-    return getattr(import_module(f"bayesrank.{_HOMES[name]}"), name)
+    # SciPy and others add warning filters as they load; the user's are left as they were.
+    with warnings.catch_warnings():
+        home = import_module(f"bayesrank.{_HOMES.get(name, name)}")
+    found = globals()[name] = home if name in _SUBPACKAGES else getattr(home, name)
+    return found
 
 
 def __dir__() -> list[str]:

@@ -106,12 +106,12 @@ def tally_ballots(data: Rankings, graph: Graph, lengths: tuple[int, ...]) -> Tal
         by_length.append(counts.astype(float))
     n_short = sum(length < graph.depth for length in lengths)
     reaching = data.lengths >= graph.depth
-    counts = (
+    tables = (
         tuple(by_length[:n_short]),
         np.reshape(by_length[n_short:], (-1, n_vertices)),
         np.bincount(cells.row[reaching], data.counts[reaching], n_rows).astype(float),
     )
-    return Tally(graph, lengths, Prefixes.of(orders, graph.n_items), *jax.device_put(counts))
+    return Tally(graph, lengths, Prefixes.of(orders, graph.n_items), *jax.device_put(tables))
 
 
 def log_likelihood(tally: Tally, joint: Joint, phi: Table) -> Float[Array, ""]:

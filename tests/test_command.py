@@ -50,7 +50,7 @@ import bayesrank as br
 from bayesrank.cli import main
 main(["describe", {FILE!r}])
 assert "jax" not in sys.modules
-import jax, numpy as np, scipy.optimize, scipy.sparse.linalg, scipy.special
+import jax, numpy as np
 before = list(warnings.filters), dict(jax.config.values), np.random.get_state()[1].tolist()
 br.fit(br.read({FILE!r}), br.Mallows(), 10).summary()
 assert before == (warnings.filters, dict(jax.config.values), np.random.get_state()[1].tolist())

@@ -1,6 +1,5 @@
 """Two-fold cross-validation of lam, the number of components and the depth."""
 
-import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ import pandas as pd
 
 from bayesrank.data import Rankings
 from bayesrank.errors import InputError
-from bayesrank.estimate import em
+from bayesrank.estimate import em, lam_grid
 from bayesrank.estimate.limits import check_lam, check_problem, choose_graph
 from bayesrank.estimate.path import follow_path
 from bayesrank.estimate.problem import Problem, without_names
@@ -33,11 +32,6 @@ from bayesrank.precision import in_float64
 
 LOG_FLOOR = 1e-3
 """In the log score this share of people choose a length uniformly; see `Population.log_prob`."""
-
-_FIRST_GRID = (math.inf, 1000.0, 100.0, 10.0, 1.0)
-_WIDEST = 1e-3, 1e8
-# A lam whose loss is this close to ME's is ME for all purposes.
-_SAME_LOSS = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,37 +80,36 @@ class _Task(NamedTuple):
     hints: Sequence[em.Point]
 
 
+class _Score(NamedTuple):
+    """One fold at one lam."""
+
+    loss: float
+    status: int
+    optima: Sequence[em.Point]
+
+
 @dataclass
 class _Candidate:
-    """A model and graph, with what is known of its lams so far."""
+    """A model and graph, with both folds' scores at the lams tried so far."""
 
     model: RankingModel
     graph: Graph
     untried: Sequence[float]
-    losses: dict[float, list[float]] = field(default_factory=dict)
-    # Per fold, the optima at the smallest lam so far and at the largest.
-    low_hints: list[Sequence[em.Point]] = field(default_factory=lambda: [(), ()])
-    high_hints: list[Sequence[em.Point]] = field(default_factory=lambda: [(), ()])
+    scores: dict[float, tuple[_Score, ...]] = field(default_factory=dict)
 
-    def going_up(self) -> bool:
-        return bool(self.losses) and self.untried[0] > min(self.losses)
+    def losses(self) -> dict[float, float]:
+        return {lam: (one.loss + two.loss) / 2 for lam, (one, two) in sorted(self.scores.items())}
 
-    def wider(self) -> list[float]:
-        """The next lam to try, if the best finite one is at an edge of the grid."""
-        mean = {lam: sum(losses) / 2 for lam, losses in self.losses.items()}
-        finite = [lam for lam in mean if lam < math.inf]
-        best = min(finite, key=lambda lam: (mean[lam], -lam))
-        if (
-            best == max(finite)
-            and best < _WIDEST[1]
-            and abs(mean[best] - mean[math.inf]) > _SAME_LOSS
-        ):
-            return [best * 10]
-        if best == min(finite) and best > 0:
-            return [best / 10 if best > _WIDEST[0] else 0.0]
-        return []
+    def hints(self, fold: int) -> Sequence[em.Point]:
+        """This fold's own optima at the nearest lam."""
+        if not self.scores:
+            return ()
+        return self.scores[min(self.scores, key=lambda lam: abs(lam - self.untried[0]))][
+            fold
+        ].optima
 
 
+@in_float64
 def cross_validate(
     data: Rankings,
     model: RankingModel,
@@ -156,7 +149,7 @@ def cross_validate(
     if loss not in (None, "L_par", "log"):
         raise InputError(f"loss must be 'L_par' or 'log', not {loss!r}.")
     grid = (
-        _FIRST_GRID
+        lam_grid.FIRST_GRID
         if lams is None
         else sorted(set(map(check_lam, _options("lams", lams))), reverse=True)
     )
@@ -166,7 +159,7 @@ def cross_validate(
     ]
     halves = _halve(data, seed)
     loss = loss or _default_loss(halves, solver)
-    lengths, statuses = solver._lengths(data), []
+    lengths = solver._lengths(data)
 
     while active := [candidate for candidate in candidates if candidate.untried]:
         tasks = [
@@ -179,64 +172,52 @@ def cross_validate(
                 each.untried,
                 solver._rough(),
                 loss,
-                [seed, fold, len(each.losses)],
-                (each.high_hints if each.going_up() else each.low_hints)[fold],
+                [seed, fold, len(each.scores)],
+                each.hints(fold),
             )
             for each, fold in product(active, range(2))
         ]
         results = iter(spread(_score_path, tasks, executor, "Cross-validating", progress))
         for each in active:
-            losses, fold_statuses, first, last = zip(next(results), next(results), strict=True)
-            if not each.losses:
-                each.high_hints = list(first)
-            if not each.going_up():
-                each.low_hints = list(last)
-            each.losses |= {
-                lam: list(pair) for lam, *pair in zip(each.untried, *losses, strict=True)
-            }
-            each.untried = each.wider() if lams is None else []
-            statuses += [*fold_statuses[0], *fold_statuses[1]]
+            by_lam = zip(next(results), next(results), strict=True)
+            each.scores.update(zip(each.untried, by_lam, strict=True))
+            each.untried = lam_grid.wider(each.losses()) if lams is None else []
+    statuses = [one.status for each in candidates for both in each.scores.values() for one in both]
     warn_unconverged(statuses, solver, "cross-validation fits")
     return _choose(candidates, loss)
 
 
 @in_float64
-def _score_path(task: _Task) -> tuple[list[float], list[int], list[em.Point], list[em.Point]]:
-    """Losses and statuses along the lams, and the optima at the first lam and the last."""
-    problem = Problem(task.train, task.model, task.graph, task.lengths)
-    losses, statuses = [], []
-    first: list[em.Point] = []
-    for run, hints in follow_path(
-        problem, task.lams, task.solver, np.random.default_rng(task.seed), task.hints
-    ):
-        fitted, first = problem.population(run), first or hints
+def _score_path(task: _Task) -> list[_Score]:
+    problem, test = Problem(task.train, task.model, task.graph, task.lengths), task.test
+    rng, scores = np.random.default_rng(task.seed), []
+    for run, optima in follow_path(problem, task.lams, task.solver, rng, task.hints):
+        fitted = problem.population(run)
         if task.loss == "log":
-            losses.append(
-                -fitted.log_prob(task.test, LOG_FLOOR) @ task.test.counts / task.test.total
-            )
+            loss = -float(fitted.log_prob(test, LOG_FLOOR) @ test.counts) / test.total
         else:
-            losses.append(partial_loss(fitted, task.test))
-        statuses.append(run.status)
-    return losses, statuses, first, hints
+            loss = partial_loss(fitted, test)
+        scores.append(_Score(loss, run.status, optima))
+    return scores
 
 
 def _choose(candidates: list[_Candidate], loss: str) -> CrossValidation:
-    settings = [(each, lam) for each in candidates for lam in sorted(each.losses)]
+    settings = [(each, *entry) for each in candidates for entry in each.losses().items()]
     table = pd.DataFrame(
         [
             (
-                getattr(each.model, "components", 1),
+                each.model.components,
                 each.graph.depth,
                 lam,
-                np.mean(each.losses[lam]),
-                *each.losses[lam],
+                mean,
+                *(fold.loss for fold in each.scores[lam]),
             )
-            for each, lam in settings
+            for each, lam, mean in settings
         ],
         columns=["components", "depth", "lam", "loss", "fold_1", "fold_2"],
     )
     keys = -table["lam"], table["depth"], table["components"], table["loss"].round(9)
-    winner, lam = settings[np.lexsort(keys)[0]]
+    winner, lam, _ = settings[np.lexsort(keys)[0]]
     return CrossValidation(table, loss, winner.model, winner.graph.depth, lam)
 
 

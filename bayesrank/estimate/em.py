@@ -36,7 +36,7 @@ _ROUNDING = 1e-10
 
 class Point(NamedTuple):
     params: Params
-    phi: Table
+    phi: Any  # (length, vertex): NumPy between runs, JAX within one
 
 
 class Controls(NamedTuple):
@@ -153,7 +153,7 @@ def accelerated_step(
 @partial(jax.jit, static_argnames=("step", "model"))
 def iterate(
     step: Step, model: RankingModel, tally: Tally, controls: Controls, state: State, burst: int
-) -> tuple[State, Float[Array, " iteration"], Array]:
+) -> tuple[State, Float[Array, " iteration"], Any]:
     """Take up to `burst` steps. Returns the state, a buffer of objectives and how many it holds."""
 
     def advance(carry: tuple) -> tuple:

@@ -93,7 +93,7 @@ def needed_bytes(data: Rankings, model: RankingModel, graph: Graph) -> float:
     longest = int(data.lengths.max())
     rows = graph.n_vertices + int((data.lengths > graph.depth).sum())
     per_vertex = _PHI_COPIES * longest + graph.n_items
-    per_row = getattr(model, "components", 1) * (_PREFIX_COPIES + longest) + 2 * graph.n_items
+    per_row = model.components * (_PREFIX_COPIES + longest) + 2 * graph.n_items
     return 8.0 * (graph.n_vertices * per_vertex + rows * per_row)
 
 

@@ -58,7 +58,7 @@ class Problem:
     @property
     def microseconds(self) -> float:
         """A rough cost of one iteration. It comes from sizes, not a clock, so runs repeat."""
-        rows = len(self.tally.prefix_counts) * getattr(self.model, "components", 1)
+        rows = len(self.tally.prefix_counts) * self.model.components
         return 50 + 0.04 * self.flat_phi.size + 0.02 * rows
 
     def start(self, params: Params) -> em.Point:

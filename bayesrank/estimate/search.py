@@ -37,7 +37,7 @@ class Search:
         self, problem: Problem, lam: float, rng: np.random.Generator, effort: float
     ) -> None:
         self.problem, self.lam, self.rng, self.effort = problem, lam, rng, effort
-        self.components = getattr(problem.model, "components", 1)
+        self.components = problem.model.components
         self.optima: list[Run] = []
         self.tried: set[tuple] = set()
         self.explored: list[Run] = []

@@ -42,5 +42,5 @@ def newton_step(loss: Callable[[Vector], Array], start: Vector) -> Vector:
     def too_long(halvings: Array) -> Array:
         return ~(loss(start + step * 0.5**halvings) <= level) & (halvings < _HALVINGS)
 
-    halvings = lax.while_loop(too_long, lambda halvings: halvings + 1, 0)
+    halvings = lax.while_loop(too_long, lambda halvings: halvings + 1, jnp.array(0))
     return jnp.where(halvings < _HALVINGS, start + step * 0.5**halvings, start)

@@ -36,6 +36,9 @@ class RankingModel(ABC):
 
     max_items: ClassVar[int] = 100
 
+    components: int = 1
+    """How many rows `log_prob` returns."""
+
     @abstractmethod
     def initial(self, rng: np.random.Generator, by_popularity: Int[np.ndarray, " item"]) -> Params:
         """A random starting point, as NumPy arrays.

@@ -1,6 +1,7 @@
 """The ordering that contradicts the least weight of pairwise preferences."""
 
 from functools import cache
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -62,7 +63,7 @@ def _best_other(precedences: Precedences, current: Ordering) -> Ordering:
         cost = members.astype(float) @ arranged + least[subsets[..., None] ^ bits]
         return jnp.where(members, cost, jnp.inf)
 
-    def fill(least: Array, subsets: Array) -> tuple[Array, None]:
+    def fill(least: Array, subsets: Any) -> tuple[Array, None]:
         return least.at[subsets].set(costs_by_first(subsets, least).min(axis=-1)), None
 
     least, _ = lax.scan(fill, jnp.zeros(1 << n_items), _subsets_by_size(n_items))

@@ -38,7 +38,12 @@ class Prefixes:
         rows = np.arange(len(orders))
         for place, items in enumerate(by_place):
             ranks[items, rows] = place
-        return cls(*jax.device_put((by_place, ranks[:n_items], lengths)), n_items)
+        return cls(
+            jax.device_put(by_place),
+            jax.device_put(ranks[:n_items]),
+            jax.device_put(lengths),
+            n_items,
+        )
 
     def precedences(self, weights: Float[Array, "k row"]) -> Float[Array, "k item item"]:
         """The weight of the rows that show one item above another, ranked or not."""

@@ -3,7 +3,7 @@
 Their random numbers come from NumPy: each use of JAX's generator adds to the time to compile.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -93,7 +93,7 @@ def glide(
 
         return target.potential_of(blended)(point)
 
-    def leapfrog(carry: tuple[Array, Array], stage: tuple[Array, Array, Array]) -> tuple:
+    def leapfrog(carry: tuple[Array, Array], stage: tuple) -> tuple[Any, Array]:
         (point, momentum), (share, kick, drift) = carry, stage
         energy, gradient = jax.value_and_grad(potential)(point, share)
         momentum -= kick * step * gradient

@@ -56,7 +56,7 @@ class Chance(NamedTuple):
     hops: Move
     glide: Move
     gliding: np.ndarray
-    momentum: np.ndarray
+    momentum: Any
 
 
 @in_float64

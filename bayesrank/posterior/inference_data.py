@@ -12,7 +12,7 @@ from bayesrank.errors import InputError
 _IS_LEGACY = az.__version__.startswith("0.")
 
 
-def bundle(groups: Mapping[str, xr.Dataset]) -> Any:
+def bundle(groups: Mapping[str, Any]) -> Any:
     """An InferenceData on ArviZ 0.x, and a DataTree on 1.x."""
     return az.InferenceData(**groups) if _IS_LEGACY else xr.DataTree.from_dict(groups)
 

@@ -13,6 +13,7 @@ from bayesrank.estimate.fitting import initial_params
 from bayesrank.estimate.limits import available_bytes, choose_graph
 from bayesrank.estimate.problem import Problem
 from bayesrank.estimate.quantities import Draws
+from bayesrank.estimate.result import Fit
 from bayesrank.estimate.search import Search
 from bayesrank.estimate.solver import DEFAULT_SOLVER
 from bayesrank.likelihood import padded_cells
@@ -86,7 +87,7 @@ def sample(
     problem = Problem(data, model, graph)
     cells = padded_cells(data, graph, problem.lengths)
     # One centre and a shared phi leave nothing that could hold a chain at a poor optimum.
-    easy = isinstance(prior, Ignorable) and model.any_depth and getattr(model, "components", 0) == 1
+    easy = isinstance(prior, Ignorable) and model.any_depth and model.components == 1
     kernel = Kernel(priors, warmup, glides=not easy)
     thinning = _CHEAP_THINNING if easy else 1
     starts = _starts(problem, prior, init, easy, chains, np.random.default_rng(seed))
@@ -147,11 +148,18 @@ def _starts(
 ) -> list[Point]:
     model = problem.model
     if init is not None:
-        return [problem.start(initial_params(model, init, problem.data.items))]
+        return [_given_start(problem, init)]
     if (easy and problem.graph.n_items <= FULL_GRAPH_ITEMS) or not model.starts_needed():
         return [_near_popular(problem, rng) for _ in range(chains)]
     optima = Search(problem, prior._search_lam, rng, DEFAULT_SOLVER.effort).run(None)
     return [run.point for run in optima if run.objective < optima[0].objective + _GOOD_OPTIMUM]
+
+
+def _given_start(problem: Problem, init: Any) -> Point:
+    start = problem.start(initial_params(problem.model, init, problem.data.items))
+    if isinstance(init, Fit) and init.data == problem.data and init.depth == problem.graph.depth:
+        return start._replace(phi=init.phi.T[np.array(problem.lengths) - 1])
+    return start
 
 
 def _near_popular(problem: Problem, rng: np.random.Generator) -> Point:

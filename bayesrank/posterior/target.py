@@ -53,7 +53,8 @@ class Target:
     def values(self, position: Position) -> tuple[dict[str, Array], Params, Table]:
         """The sites, the real parameters and phi."""
         sites = {name: self.transforms[name](free) for name, free in self.unravel(position).items()}
-        return sites, *handlers.substitute(self.priors.draw, sites)(self.tally)
+        real, phi = handlers.substitute(self.priors.draw, sites)(self.tally)
+        return sites, real, phi
 
     def features(self, centers: Params) -> Any:
         return self.model.features(centers, self.tally.prefixes)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesrank as br
-from bayesrank.estimate import cross_validation
+from bayesrank.estimate import cross_validation, em
 from bayesrank.estimate.quantities import undo_label_switching
 from bayesrank.losses import partial_loss
 from tests.samples import ITEMS, two_camps
@@ -53,7 +53,8 @@ def test_init_does_not_reach_the_folds(ballots):
 @pytest.mark.parametrize(("best", "edge"), [(1e5, 1e6), (0.01, 0.001), (10, 1)])
 def test_the_grid_widens_until_the_best_is_inside(ballots, monkeypatch, best, edge):
     def score(task):
-        return [min(abs(math.log(lam / best)), 99) for lam in task.lams], [], [], []
+        losses = [min(abs(math.log(lam / best)), 99) for lam in task.lams]
+        return [cross_validation._Score(loss, em.CONVERGED, []) for loss in losses]
 
     monkeypatch.setattr(cross_validation, "_score_path", score)
     cv = br.cross_validate(ballots, br.Mallows())

@@ -1,0 +1,47 @@
+"""The code in the README and the manual runs, and their links and reference are current."""
+
+import re
+import runpy
+import shutil
+
+import matplotlib.pyplot as plt
+import pytest
+
+import bayesrank as br
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = {
+    page: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL) for page in PAGES
+}
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.name
+)
+def test_the_code_runs(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "page.py").write_text("\n".join(BLOCKS[page]), "utf-8")
+    assert runpy.run_path("page.py", run_name="__main__")["br"] is br
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_is_current():
+    maker = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
+    assert maker["page"]() == maker["PAGE"].read_text("utf-8"), "run python docs/make_api.py"
+
+
+def test_the_demo_shows_the_regularized_fit_closer_to_the_truth(capsys):
+    demo = runpy.run_path(str(ROOT / "examples" / "demo.py"), run_name="__main__")
+    assert br.read(demo["BALLOTS"]) == demo["SIMULATION"].data
+    ignorable, regularized = (
+        float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[-2:]
+    )
+    assert regularized < ignorable / 2
