@@ -16,7 +16,7 @@ from bayesrank.errors import InputError
 from bayesrank.models import kemeny
 from bayesrank.models.base import Params, Weights
 from bayesrank.models.center_moves import center_moves
-from bayesrank.models.mixture import Mixture, positive, shares
+from bayesrank.models.mixture import Mixture, positive, same_fields, shares
 from bayesrank.models.prefixes import Prefixes
 
 MAX_CONCENTRATION = 20.0
@@ -44,6 +44,9 @@ class MallowsParams:
     centers: Sequence[Sequence[str]]
     concentrations: Any
     weights: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MallowsParams) and same_fields(self, other)
 
 
 class Distances(NamedTuple):

@@ -77,6 +77,11 @@ def shares(params: Params) -> Float[np.ndarray, " component"]:
     return weights / weights.sum()
 
 
+def same_fields(first: object, second: object) -> bool:
+    """Equality for dataclasses that hold arrays."""
+    return all(np.array_equal(value, vars(second)[name]) for name, value in vars(first).items())
+
+
 def split_component(params: Params, source: int, target: int) -> Params:
     """Overwrite `target` with a copy of `source`, and share the weight of `source` between them."""
     split = {name: value.copy() for name, value in params.items()}

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from bayesrank.errors import InputError
 from bayesrank.models.base import Params, Weights
-from bayesrank.models.mixture import Mixture, positive, shares, split_component
+from bayesrank.models.mixture import Mixture, positive, same_fields, shares, split_component
 from bayesrank.models.prefixes import Prefixes
 
 LEAST_WORTH = 1e-100
@@ -39,6 +39,9 @@ class PlackettLuceParams:
 
     worths: Any
     weights: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PlackettLuceParams) and same_fields(self, other)
 
 
 class Choices(NamedTuple):

@@ -92,6 +92,7 @@ def test_it_is_the_same_after_saving(fit, tmp_path):
     fit.save(tmp_path / "saved")
     loaded = br.load(tmp_path / "saved")
     assert (loaded.model, loaded.data, loaded.summary()) == (fit.model, fit.data, fit.summary())
+    assert np.all(loaded.params == fit.params)
     assert np.array_equal(loaded.phi, fit.phi) and np.array_equal(loaded.trace, fit.trace)
 
 
