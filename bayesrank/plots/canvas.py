@@ -1,0 +1,116 @@
+"""What the plots share: axes sized to their content, rows, grids of cells and colour keys."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.image import AxesImage
+
+from bayesrank.errors import InputError
+from bayesrank.plots.labels import LITERAL
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
+_COLORS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", VERMILION, "#000000")
+_MARKERS = "os^Dv"
+PALE, DARK = "#E2E2E2", "#444444"
+SEQUENTIAL, DIVERGING = "viridis_r", "RdBu"
+
+MAX_WRITTEN = 16
+"""Grids with more columns than this show colour alone."""
+
+_INCHES_PER_CHARACTER = 0.075
+_MAX_INCHES = 40
+_MAX_KEY_LABELS = 14
+
+
+def expect(given: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"This plot takes {wanted}, not {type(given).__name__}.")
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """The caller's axes, or those of a new figure of this many inches."""
+    if ax is None:
+        from matplotlib import pyplot  # Only here, so that a caller's own Figure needs no backend.
+
+        size = min(width, _MAX_INCHES), min(height, _MAX_INCHES)
+        return pyplot.subplots(figsize=size, layout="constrained")[1]
+    expect(ax, Axes, "one Matplotlib Axes as ax")
+    return ax
+
+
+def room_for(labels: Sequence[str]) -> float:
+    """Roughly the inches that the longest label takes."""
+    return _INCHES_PER_CHARACTER * max(map(len, labels))
+
+
+def rows(ax: Axes | None, labels: Sequence[str], pitch: float = 0.3, width: float = 5.6) -> Axes:
+    """Axes with a labelled row at y = 0, 1, ... from the top, `pitch` inches apart."""
+    ax = axes(ax, width + room_for(labels), 1.2 + max(pitch * len(labels), 1.2))
+    ax.set_yticks(range(len(labels)), labels, **LITERAL)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.grid(False)
+    return ax
+
+
+def cells(
+    ax: Axes, values: np.ndarray, texts: np.ndarray, cmap: str, low: float, high: float
+) -> AxesImage:
+    """Colour a grid on `rows` axes, leaving NaN blank, and write in it if there is room."""
+    image = ax.imshow(values, cmap, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    if values.shape[1] <= MAX_WRITTEN:
+        for row, column in np.argwhere(~np.isnan(values)):
+            write_on(ax, column, row, texts[row, column], image.to_rgba(values[row, column]))
+    return image
+
+
+def write_on(ax: Axes, x: float, y: float, text: str, background: Any) -> None:
+    color = "black" if np.dot(background[:3], (0.299, 0.587, 0.114)) > 0.5 else "white"
+    ax.text(x, y, text, color=color, ha="center", va="center", size="small", **LITERAL)
+
+
+def key(ax: Axes, colors: ScalarMappable, title: str, **options: Any) -> Colorbar:
+    bar = ax.figure.colorbar(colors, ax=ax, label=title, fraction=0.05, pad=0.02, **options)
+    bar.outline.set_visible(False)  # type: ignore[operator]
+    return bar
+
+
+def stepped_key(ax: Axes, labels: Sequence[str], title: str) -> np.ndarray:
+    """Draw the key to an ordered set of labels, first at the top, and return their colours."""
+    colors = colormaps[SEQUENTIAL](np.linspace(0.03, 0.97, len(labels)))
+    bar = key(ax, ScalarMappable(Normalize(-0.5, len(labels) - 0.5), ListedColormap(colors)), title)
+    shown = range(len(labels) - 1, -1, len(labels) // -_MAX_KEY_LABELS)[::-1]
+    bar.set_ticks(shown, labels=[labels[step] for step in shown])
+    bar.ax.invert_yaxis()
+    return colors
+
+
+def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    legend = ax.legend(
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3 if sum(map(len, labels[:3])) < 50 else 2,
+        frameon=False,
+        borderaxespad=0,
+    )
+    for text in legend.get_texts():
+        text.set(**LITERAL)
+
+
+def series_styles() -> Iterator[dict[str, Any]]:
+    """A colour and a marker for each series, so that none is known by its colour alone."""
+    for color, marker in zip(cycle(_COLORS), cycle(_MARKERS)):
+        yield {"color": color, "marker": marker, "markersize": 5}

@@ -1,0 +1,145 @@
+"""Where people stop: in the ballots, and in a fitted mechanism."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import FuncFormatter
+from scipy import sparse
+
+from bayesrank.data import Rankings
+from bayesrank.errors import InputError
+from bayesrank.mechanism.field import sparse_laplacian
+from bayesrank.mechanism.graph import Graph
+from bayesrank.models.base import check_whole
+from bayesrank.plots import canvas
+from bayesrank.plots.labels import LITERAL, percent, short_names
+from bayesrank.population import Population
+
+_MAX_GRAPH_ITEMS = 5
+# Each place of a ranking moves its vertex this share as far as the place before.
+_NESTING = 0.34
+_WRITTEN_SHARE = 0.07
+_LEAST_COLOR_RANGE = 0.1
+
+
+def ballot_lengths(data: Rankings, *, ax: Axes | None = None) -> Axes:
+    """The share of ballots of each length, in a bar per first choice.
+
+    Bars that differ show that stopping is related to preferences.
+    """
+    canvas.expect(data, Rankings, "Rankings, such as fit.data")
+    counts = np.zeros((len(data.items), data.lengths.max()))
+    np.add.at(counts, (data.orders[:, 0], data.lengths - 1), data.counts)
+    totals = counts.sum(axis=1)
+    labels = [
+        f"{name} ({total:,.{0 if total % 1 == 0 else 1}f})"
+        for name, total in zip(short_names(data.items), totals, strict=True)
+    ]
+    ax = _stacked(ax, counts / np.where(totals > 0, totals, 1)[:, None], labels)
+    ax.set(xlabel="Share of ballots", ylabel="First choice (ballots)")
+    return ax
+
+
+def mechanism(fit: Population, *, ax: Axes | None = None) -> Axes:
+    """The chance of each ballot length, in a bar per first choice: ``fit.length_probs()``.
+
+    `fit` may also be a simulation's truth. Compare with `ballot_lengths`.
+    """
+    canvas.expect(fit, Population, "a fit or a simulation's truth")
+    longest = np.flatnonzero(fit.phi.any(axis=0))[-1] + 1
+    ax = _stacked(ax, fit.length_probs().to_numpy()[:, :longest], short_names(fit.items))
+    ax.set(xlabel="Chance of each length", ylabel="First choice")
+    return ax
+
+
+def mechanism_graph(fit: Population, length: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """The mechanism on the graph of rankings, for up to five items.
+
+    A dot is a ranking, and a line joins two that the penalty ties together. Dots cluster at their
+    first choice. Within a cluster they lean towards their second choice, and so on.
+
+    Parameters
+    ----------
+    fit
+        A fit, or a simulation's truth.
+    length
+        Colour by the chance of stopping after this many items. By default, of not stopping before
+        the longest length that occurs.
+    """
+    canvas.expect(fit, Population, "a fit or a simulation's truth")
+    n_items = len(fit.items)
+    if n_items > _MAX_GRAPH_ITEMS:
+        raise InputError(
+            f"The graph can be drawn for at most {_MAX_GRAPH_ITEMS} items, not {n_items}. Use "
+            "plots.mechanism(fit), or fit data.restrict(items)."
+        )
+    if length is None:
+        length = int(np.flatnonzero(fit.phi.any(axis=0))[-1]) + 1
+    if check_whole("length", length, 1) >= n_items:
+        raise InputError(
+            f"length is {length}, but {n_items} items allow 1 to {n_items - 1}, which is complete."
+        )
+    graph, angles = Graph(n_items, fit.depth), 2 * np.pi * np.arange(n_items) / n_items
+    corners = np.column_stack([np.sin(angles), np.cos(angles)])
+    points = _NESTING ** np.arange(graph.depth) @ corners[graph.vertices()]
+    edges = np.column_stack(sparse.triu(sparse_laplacian(graph), 1).nonzero())
+
+    ax = canvas.axes(ax, 6.2, 5.4)
+    ax.add_collection(LineCollection(list(points[edges]), colors="#C8C8C8", lw=0.6, zorder=1))
+    chances = fit.phi[:, length - 1]
+    # Without a least range, rounding noise in a constant phi would span all the colours.
+    margin = max(_LEAST_COLOR_RANGE - np.ptp(chances), 0) / 2
+    dots = ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=min(4600 / len(points), 300),
+        c=chances,
+        cmap=canvas.SEQUENTIAL,
+        vmin=max(chances.min() - margin, 0),
+        vmax=min(chances.max() + margin, 1),
+        edgecolors=canvas.DARK,
+        linewidths=0.3,
+    )
+    clusters = points.reshape(n_items, -1, 2)
+    for name, corner, cluster in zip(short_names(fit.items), corners, clusters, strict=True):
+        _name_cluster(ax, name, corner, cluster)
+    ax.set(xlim=(-1.55, 1.55), ylim=(-1.65, 1.7), aspect="equal")
+    ax.set_axis_off()
+    stop = "all items" if length == n_items - 1 else f"exactly {length}"
+    canvas.key(ax, dots, f"Chance of ranking {stop}", format=FuncFormatter(percent), shrink=0.7)
+    return ax
+
+
+def _name_cluster(ax: Axes, name: str, corner: np.ndarray, cluster: np.ndarray) -> None:
+    """Above an upper cluster and below a lower one, where a long name has room."""
+    above = corner[1] > -0.1
+    ax.annotate(
+        "\n".join(textwrap.wrap(name, 16)),
+        (1.15 * corner[0], cluster[:, 1].max() if above else cluster[:, 1].min()),
+        (0, 11 if above else -11),
+        textcoords="offset points",
+        ha="center",
+        va="bottom" if above else "top",
+        **LITERAL,
+    )
+
+
+def _stacked(
+    ax: Axes | None, shares: Float[np.ndarray, "item length"], labels: Sequence[str]
+) -> Axes:
+    n_items, longest = shares.shape
+    ax = canvas.rows(ax, labels)
+    lengths = ["all" if t == n_items - 1 else str(t) for t in range(1, longest + 1)]
+    colors = canvas.stepped_key(ax, lengths, "Items ranked")
+    lefts = shares.cumsum(axis=1) - shares
+    for share, left, color, length in zip(shares.T, lefts.T, colors, lengths, strict=True):
+        ax.barh(range(n_items), share, 0.82, left, color=color, edgecolor="white", linewidth=0.5)
+        for row in np.flatnonzero(share >= _WRITTEN_SHARE):
+            canvas.write_on(ax, left[row] + share[row] / 2, row, length, color)
+    ax.set_xlim(0, 1)
+    ax.xaxis.set_major_formatter(percent)
+    return ax

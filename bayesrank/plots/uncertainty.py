@@ -1,0 +1,189 @@
+"""How far to trust a result: assumptions, intervals and predictive checks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from bayesrank.data.names import listed
+from bayesrank.errors import InputError
+from bayesrank.estimate.assumptions import Sensitivity
+from bayesrank.plots import canvas
+from bayesrank.plots.labels import LITERAL, joined, lam_label, percent, short_names
+
+_MAX_PAIRS = 21
+_MAX_INTERVALS = 100
+_PARTS = ["estimate", "lower", "upper"]
+_SHARES = {
+    "pairwise": "Share preferring the first to the second",
+    "first_choice": "Share of first choices",
+    "weight": "Weight",
+    "worth": "Worth",
+}
+
+
+def sensitivity(result: Sensitivity, item: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each head-to-head share along the path of lam, inside the bounds that assume nothing.
+
+    Within a row the path runs from the largest lam down to the smallest. The shares are those of
+    the completed ballots, on which the verdicts rest.
+
+    Parameters
+    ----------
+    result
+        From `bayesrank.sensitivity`.
+    item
+        Draw this item against each rival. By default, every pair of up to 7 items, and beyond
+        that the item with the largest mean share at the largest lam.
+    """
+    canvas.expect(result, Sensitivity, "the result of bayesrank.sensitivity()")
+    shares, pairs = result.shares, list(result.head_to_head.index)
+    paths = shares.pivot(index=["item", "other"], columns="lam", values="completed").iloc[:, ::-1]
+    means = paths.iloc[:, 0].groupby("item").mean().sort_values(ascending=False, kind="stable")
+    if item is not None or len(pairs) > _MAX_PAIRS:
+        item = str(means.index[0] if item is None else item)
+        if item not in means.index:
+            raise InputError(f"There is no item {item!r}. The items are {listed(means.index, 40)}.")
+        pairs = [(item, other) for other in means.index if other != item]
+    bounds = shares.groupby(["item", "other"])[["lower", "upper"]].first().loc[pairs]
+
+    if item is None:
+        labels, title = joined(pairs, " > "), _SHARES["pairwise"]
+    else:
+        name, *labels = short_names([item, *(other for _, other in pairs)])
+        title = f"Share preferring {name} to each"
+    ax = canvas.rows(ax, labels, pitch=0.42)
+    widths = bounds["upper"] - bounds["lower"]
+    bands = ax.barh(range(len(pairs)), widths, 0.86, bounds["lower"], color=canvas.PALE)
+    colors = canvas.stepped_key(ax, list(map(lam_label, paths.columns)), "lam")
+    steps = np.linspace(-0.3, 0.3, len(colors))
+    for row, path in enumerate(paths.loc[pairs].to_numpy()):
+        ax.plot(path, row + steps, color=canvas.DARK, linewidth=0.8)
+        ax.scatter(path, row + steps, 20, colors, edgecolors=canvas.DARK, linewidths=0.3, zorder=3)
+    half = ax.axvline(0.5, color="black", linewidth=0.8, linestyle="--")
+    canvas.legend_above(ax, [bands, half], ["bounds that assume nothing", "a tie"])
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_formatter(percent)
+    ax.set_xlabel(title, **LITERAL)
+    return ax
+
+
+def intervals(table: pd.DataFrame, quantity: str = "pairwise", *, ax: Axes | None = None) -> Axes:
+    """Estimates and intervals of one quantity, with the methods side by side.
+
+    The table's rows keep their order, at y = 0, 1, ... from the top. Beyond 100 the rest are left
+    out, and the axis says so.
+
+    Parameters
+    ----------
+    table
+        From `compare_intervals`, or a bootstrap's ``intervals()``.
+    quantity
+        ``"pairwise"``, ``"first_choice"``, ``"concentration"``, ``"weight"`` or ``"worth"``.
+    """
+    wanted = "a table from compare_intervals() or bootstrap().intervals()"
+    canvas.expect(table, pd.DataFrame, wanted)
+    methods: dict[Any, Any] = {"": table}
+    if table.columns.nlevels == 2:
+        methods = {name: table[name] for name in table.columns.unique(0)}
+    for each in methods.values():
+        _check_table(each, _PARTS, table.index.nlevels == 2, wanted)
+    if quantity not in (present := list(table.index.unique(0))):
+        raise InputError(f"The table has no quantity {quantity!r}. It has {listed(present)}.")
+    chosen = np.flatnonzero(table.index.get_level_values(0) == quantity)
+    shown = chosen[:_MAX_INTERVALS]
+
+    separator = ", " if quantity == "worth" else " > "
+    names = [str(name) for name in table.index.get_level_values(1)[shown]]
+    parts = [[name] if quantity == "first_choice" else name.split(separator, 1) for name in names]
+    ax = canvas.rows(ax, joined(parts, separator), pitch=0.17 + 0.08 * len(methods), width=5)
+    handles = []
+    for index, (each, style) in enumerate(
+        zip(methods.values(), canvas.series_styles(), strict=False)
+    ):
+        estimate, lower, upper = each[_PARTS].to_numpy()[shown].T
+        y = np.arange(len(shown)) + 0.7 * ((index + 0.5) / len(methods) - 0.5)
+        # Not errorbar, which refuses an estimate outside its percentile interval.
+        ax.hlines(y, lower, upper, style["color"])
+        handles += ax.plot(estimate, y, linestyle="", **style)
+    for row in range(1, len(shown), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#F3F3F3", linewidth=0, zorder=0)
+    if table.columns.nlevels == 2:
+        canvas.legend_above(ax, handles, short_names(methods))
+    if quantity == "pairwise" and ax.get_xlim()[0] < 0.5 < ax.get_xlim()[1]:
+        ax.axvline(0.5, color="black", linewidth=0.8, linestyle="--")
+    if quantity in _SHARES:
+        ax.xaxis.set_major_formatter(percent)
+    note = f" (the first {len(shown)} of {len(chosen)})" if len(shown) < len(chosen) else ""
+    ax.set_xlabel(_SHARES.get(quantity, quantity.capitalize()) + note, **LITERAL)
+    return ax
+
+
+def predictive_check(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Observed less expected counts of ballots, marking those outside the predictive interval.
+
+    Parameters
+    ----------
+    table
+        From `bayesrank.predictive_check`. A table by both first choice and length is drawn as a
+        grid, and one by either alone as a row of intervals.
+    """
+    wanted = "the table from bayesrank.predictive_check(idata)"
+    canvas.expect(table, pd.DataFrame, wanted)
+    _check_table(
+        table, ["observed", "expected", "lower", "upper"], table.index.nlevels <= 2, wanted
+    )
+    gaps = table[["observed", "lower", "upper"]].sub(table["expected"], axis=0)
+    gaps["outside"] = ~table["observed"].between(table["lower"], table["upper"])
+    ax = _check_grid(ax, gaps) if table.index.nlevels == 2 else _check_rows(ax, gaps)
+    ax.set_ylabel(str(table.index.names[0] or "").capitalize(), **LITERAL)
+    return ax
+
+
+def _check_rows(ax: Axes | None, gaps: pd.DataFrame) -> Axes:
+    ax, y = canvas.rows(ax, short_names(gaps.index)), np.arange(len(gaps))
+    handles: list[Any] = [
+        ax.barh(y, gaps["upper"] - gaps["lower"], 0.7, gaps["lower"], color=canvas.PALE)
+    ]
+    ax.axvline(0, color=canvas.DARK, linewidth=0.8)
+    outside = gaps["outside"].to_numpy()
+    for which, marker, color in ((~outside, "o", canvas.BLUE), (outside, "X", canvas.VERMILION)):
+        handles += ax.plot(gaps["observed"][which], y[which], marker, color=color, markersize=7)
+    canvas.legend_above(ax, handles, ["predictive interval", "inside", "outside"])
+    ax.use_sticky_edges = False
+    ax.set_xlabel("Ballots observed less expected")
+    return ax
+
+
+def _check_grid(ax: Axes | None, gaps: pd.DataFrame) -> Axes:
+    # Each gap as a share of the interval's arm on its side, taken to be at least half a ballot.
+    arms = gaps["upper"].where(gaps["observed"] > 0, -gaps["lower"]).clip(lower=0.5)
+    items, lengths = gaps.index.unique(0), gaps.index.unique(1)
+    observed, scaled, outside = (
+        column.astype(float).unstack().reindex(index=items, columns=lengths).to_numpy()
+        for column in (gaps["observed"], gaps["observed"] / arms, gaps["outside"])
+    )
+    width = 1.6 + max(min(0.48 * len(lengths), 8), 3)
+    ax = canvas.rows(ax, short_names(items), width=width)
+    texts = np.where(np.abs(observed) <= 0.5, "0", np.char.mod("%+.0f", observed))
+    image = canvas.cells(ax, scaled, texts, canvas.DIVERGING, -2, 2)
+    box: dict[str, Any] = {"fill": False, "edgecolor": "black", "linewidth": 1.5}
+    for row, column in np.argwhere(outside == 1):
+        ax.add_patch(Rectangle((column - 0.46, row - 0.44), 0.92, 0.88, **box))
+    canvas.legend_above(ax, [Rectangle((0, 0), 1, 1, **box)], ["outside the predictive interval"])
+    bar = canvas.key(ax, image, "Observed less expected", extend="both")
+    bar.set_ticks([-1, 0, 1], labels=["lower end", "expected", "upper end"])
+    step = -(-len(lengths) // 20)
+    ax.set_xticks(range(0, len(lengths), step), short_names(lengths[::step]), **LITERAL)
+    ax.set_xlabel("Items ranked")
+    return ax
+
+
+def _check_table(table: pd.DataFrame, columns: list[str], indexed: bool, wanted: str) -> None:
+    if table.empty or not indexed or not set(columns) <= set(table.columns):
+        raise InputError(
+            f"This plot takes {wanted}, with its index, its columns {listed(columns)} and at "
+            "least one row. To draw a part of it, select rows with a list or a mask."
+        )
