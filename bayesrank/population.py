@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
 from bayesrank.data import Rankings
+from bayesrank.data.sampling import generator
 from bayesrank.errors import InputError
 from bayesrank.likelihood import Cells, Tally, ballot_log_probs, padded_cells, tally_ballots
 from bayesrank.mechanism.graph import Graph
@@ -72,7 +73,7 @@ class Population:
         """The log probability of each entry of ``other.to_counts()``, its length included.
 
         A fitted phi can be exactly zero, which gives ``-inf``. With a `floor`, that share of
-        people is taken to choose a length uniformly, which keeps a log score finite and proper.
+        people is taken to vote at random, which keeps a log score bounded and proper.
         """
         if not isinstance(other, Rankings):
             raise InputError(
@@ -81,12 +82,24 @@ class Population:
             )
         if not 0 <= floor <= 1:
             raise InputError(f"floor is a share between 0 and 1, not {floor!r}.")
+        if set(other.items) < set(self.items) and other.lengths.max() == len(other.items) - 1:
+            raise InputError(
+                f"These ballots declare only {list(other.items)}, so it is unclear whether the "
+                "longest rank the last of those. Build or read them with items=fit.items."
+            )
         data = other if other.items == self.items else other.reorder(self.items)
-        lengths = tuple(range(1, int(data.lengths.max()) + 1))
-        phi = (1 - floor) * self.phi.T[: len(lengths)] + floor / self.phi.shape[1]
-        size, cells = len(data.counts), padded_cells(data, self._graph, lengths)
-        tally = tally_ballots(data, self._graph, lengths)
-        return np.array(_ballot_log_probs(self.model, self._raw, tally, cells, phi))[:size]
+        lengths, n_items = tuple(range(1, int(data.lengths.max()) + 1)), len(self.items)
+        tally, cells = (
+            tally_ballots(data, self._graph, lengths),
+            padded_cells(data, self._graph, lengths),
+        )
+        padded = _ballot_log_probs(self.model, self._raw, tally, cells, self._phi_rows(lengths))
+        at_random = -np.log(np.arange(n_items, 0, -1)).cumsum()[data.lengths - 1] - np.log(
+            n_items - 1
+        )
+        with np.errstate(divide="ignore"):
+            fitted = np.log1p(-floor) + np.asarray(padded)[: len(data.counts)]
+            return np.logaddexp(fitted, np.log(floor) + at_random)
 
     def preference_prob(self, ordering: Sequence[str]) -> float:
         """The share of people whose complete ranking begins with `ordering`, wherever they stop."""
@@ -155,7 +168,7 @@ class Population:
         """`n` new ballots, each cut short as phi says."""
         if check_whole("n", n, 1) > MAX_SIMULATED:
             raise InputError(f"n is {n:,}; simulate at most {MAX_SIMULATED:,} ballots at a time.")
-        rng, n_items = np.random.default_rng(seed), len(self.items)
+        rng, n_items = generator(seed), len(self.items)
         batch, ballots, counts = _CELLS_PER_BATCH // n_items, [], []
         for done in range(0, n, batch):
             orders = self.model.simulate(self._raw, n_items, min(batch, n - done), rng)
@@ -172,6 +185,10 @@ class Population:
     @property
     def _graph(self) -> Graph:
         return Graph(len(self.items), self.depth)
+
+    def _phi_rows(self, lengths: tuple[int, ...]) -> Float[np.ndarray, "length vertex"]:
+        """phi as the likelihood takes it."""
+        return self.phi.T[np.array(lengths) - 1]
 
     @cached_property
     def _vertex_joint(self) -> Float[np.ndarray, "component vertex"]:

@@ -28,7 +28,7 @@ def split_counts(counts: np.ndarray, seed: Seed, size: Any) -> tuple[np.ndarray,
         wanted = min(max(round(available * size / total), 1), available - 1)
     else:
         wanted = _whole_size(size)
-    taken = _without_replacement(pieces, wanted, _generator(seed))
+    taken = _without_replacement(pieces, wanted, generator(seed))
     left = pieces - taken
     return taken[0] + taken[1] * remainder, left[0] + left[1] * remainder
 
@@ -42,7 +42,11 @@ def resample_counts(counts: np.ndarray, seed: Seed, size: Any) -> np.ndarray:
             "many people answered. Use whole counts, such as data.with_counts(data.counts.round())."
         )
     wanted = int(whole.sum()) if size is None else _whole_size(size)
-    return _generator(seed).multinomial(wanted, whole / whole.sum())
+    return generator(seed).multinomial(wanted, whole / whole.sum())
+
+
+def are_whole(counts: np.ndarray) -> bool:
+    return not _whole_and_remainder(counts)[1].any()
 
 
 def _without_replacement(pieces: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -71,10 +75,10 @@ def _whole_size(size: Any) -> int:
     return int(size)
 
 
-def _generator(seed: Seed) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(
-            f"rng must be a NumPy Generator or a non-negative whole number, not {seed!r}."
+            f"A seed (rng) must be a NumPy Generator or a whole number from 0, not {seed!r}."
         ) from None

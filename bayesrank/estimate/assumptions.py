@@ -12,12 +12,13 @@ from bayesrank.data import Rankings
 from bayesrank.errors import InputError
 from bayesrank.estimate.checks import shown_shares
 from bayesrank.estimate.fitting import make_fit
-from bayesrank.estimate.limits import check_lam, choose_graph
+from bayesrank.estimate.limits import as_options, check_lam, choose_graph
 from bayesrank.estimate.path import follow_path
 from bayesrank.estimate.problem import Problem
 from bayesrank.estimate.report import Block, to_html, to_text
 from bayesrank.estimate.solver import DEFAULT_SOLVER, Solver, check_solver, warn_unconverged
 from bayesrank.estimate.summary import describe_depth
+from bayesrank.likelihood import seen_lengths
 from bayesrank.models.base import RankingModel, check_whole
 from bayesrank.parallel import progress_bar
 from bayesrank.precision import in_float64
@@ -25,6 +26,7 @@ from bayesrank.precision import in_float64
 SETTLED = "settled by the ballots"
 HOLDS = "holds across the path"
 DEPENDS = "depends on the assumption"
+UNSEEN = "no ballot compares them"
 TIED = "tied on the ballots"
 
 _PATH = (math.inf, 1e4, 1e3, 100.0, 10.0, 1.0, 0.1, 0.0)
@@ -105,7 +107,7 @@ def sensitivity(
         np.random.default_rng(check_whole("seed", seed, 0)),
     )
     check_solver(solver)
-    path = sorted(set(map(check_lam, lams)), reverse=True)
+    path = sorted(set(map(check_lam, as_options("lams", lams))), reverse=True)
     if len(path) < 2:
         raise InputError(f"lams must hold at least two values to compare, not {path}.")
 
@@ -143,6 +145,8 @@ def sensitivity(
     setting = (
         f"{model}, lam from {path[0]:g} to {path[-1]:g}. {describe_depth(len(items), graph.depth)}"
     )
+    if len(seen_lengths(data)) == 1:
+        setting += " All ballots have one length, so lam changes nothing: rely on the bounds."
     head_to_head = _head_to_head(np.array(completed), shown, items)
     return Sensitivity(
         shares, head_to_head, condorcet, _statement(condorcet, shown, items), setting
@@ -156,6 +160,8 @@ def _head_to_head(completed: np.ndarray, shown: np.ndarray, items: tuple[str, ..
         path = completed[:, a, b]
         if shown[a, b] > _MAJORITY:
             verdict = SETTLED
+        elif shown[a, b] == shown[b, a] == 0:
+            verdict = UNSEEN
         elif min(shown[a, b], shown[b, a]) > 1 - _MAJORITY:
             verdict = TIED
         else:

@@ -21,7 +21,7 @@ _ROWS_PER_BATCH = 64
 def completed_shares(population: Population, data: Rankings) -> Float[np.ndarray, "item item"]:
     lengths = seen_lengths(data)
     tally = tally_ballots(data, population._graph, lengths)
-    phi = population.phi.T[np.array(lengths) - 1]
+    phi = population._phi_rows(lengths)
     return np.asarray(_expected_wins(population.model, population._raw, tally, phi)) / data.total
 
 

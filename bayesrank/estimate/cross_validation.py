@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrank.data import Rankings
 from bayesrank.errors import InputError
 from bayesrank.estimate import em, lam_grid
-from bayesrank.estimate.limits import check_lam, check_problem, choose_graph
+from bayesrank.estimate.limits import as_options, check_lam, check_problem, choose_graph
 from bayesrank.estimate.path import follow_path
 from bayesrank.estimate.problem import Problem, without_names
 from bayesrank.estimate.report import Block, to_html, to_text
@@ -27,11 +27,11 @@ from bayesrank.losses import partial_loss
 from bayesrank.mechanism.graph import FULL_GRAPH_ITEMS, Graph
 from bayesrank.models.base import RankingModel, check_whole
 from bayesrank.models.mixture import Mixture
-from bayesrank.parallel import spread
+from bayesrank.parallel import spread, usable_cores
 from bayesrank.precision import in_float64
 
 LOG_FLOOR = 1e-3
-"""In the log score this share of people choose a length uniformly; see `Population.log_prob`."""
+"""In the log score this share of people vote at random; see `Population.log_prob`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,8 @@ class CrossValidation:
     Attributes
     ----------
     table
-        A row per setting: ``components``, ``depth``, ``lam``, the mean ``loss`` and each fold's.
+        A row per setting: ``components``, ``depth``, ``lam``, the mean ``loss``, each fold's,
+        and its ``measure``.
     loss
         ``"L_par"`` or ``"log"``.
     model, depth, lam
@@ -62,7 +63,7 @@ class CrossValidation:
 
     def _report(self) -> tuple[str, list[Block]]:
         name = "L_par" if self.loss == "L_par" else "the log score"
-        shown = self.table.assign(lam=self.table["lam"].map("{:g}".format))
+        shown = self.table.drop(columns="measure").assign(lam=self.table["lam"].map("{:g}".format))
         title = f"Cross-validation on {name}: {self.model}, depth {self.depth}, lam {self.lam:g}"
         return title, [shown.set_index(["components", "depth", "lam"]).map("{:.4f}".format)]
 
@@ -151,11 +152,11 @@ def cross_validate(
     grid = (
         lam_grid.FIRST_GRID
         if lams is None
-        else sorted(set(map(check_lam, _options("lams", lams))), reverse=True)
+        else sorted(set(map(check_lam, as_options("lams", lams))), reverse=True)
     )
     candidates = [
-        _Candidate(each, choose_graph(data, each, m, copies=2), grid)
-        for each, m in product(_models(model, components), _options("depth", depth))
+        _Candidate(each, choose_graph(data, each, m, copies=usable_cores()), grid)
+        for each, m in product(_models(model, components), as_options("depth", depth))
     ]
     halves = _halve(data, seed)
     loss = loss or _default_loss(halves, solver)
@@ -215,7 +216,7 @@ def _choose(candidates: list[_Candidate], loss: str) -> CrossValidation:
             for each, lam, mean in settings
         ],
         columns=["components", "depth", "lam", "loss", "fold_1", "fold_2"],
-    )
+    ).assign(measure=loss)
     keys = -table["lam"], table["depth"], table["components"], table["loss"].round(9)
     winner, lam, _ = settings[np.lexsort(keys)[0]]
     return CrossValidation(table, loss, winner.model, winner.graph.depth, lam)
@@ -226,7 +227,7 @@ def _halve(data: Rankings, seed: int) -> tuple[Rankings, Rankings]:
         first, second = without_names(data).split(np.random.default_rng(seed))
     except InputError as error:
         raise InputError(f"Cannot cross-validate: {error} Give lam as a number instead.") from None
-    return first, second
+    return first.reorder(data.items), second.reorder(data.items)
 
 
 def _default_loss(halves: tuple[Rankings, Rankings], solver: Solver) -> str:
@@ -244,15 +245,4 @@ def _models(model: RankingModel, components: int | Iterable[int] | None) -> list
         return [model]
     if not isinstance(model, Mixture):
         raise InputError(f"{type(model).__name__} has no components to choose. Leave that out.")
-    return [replace(model, components=count) for count in _options("components", components)]
-
-
-def _options(name: str, given: Any) -> list[Any]:
-    options = (
-        list(dict.fromkeys(given))
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else [given]
-    )
-    if not options:
-        raise InputError(f"{name} is empty. Give at least one value, or leave it out.")
-    return options
+    return [replace(model, components=count) for count in as_options("components", components)]

@@ -140,7 +140,7 @@ def accelerated_step(
     new_state = State(
         point=ahead,
         fallback=fallback,
-        answer=choose(accept, point, state.answer),
+        answer=choose(accept & ~fault, point, state.answer),
         objective=objective,
         benchmark=jnp.where(judged, objective, state.benchmark),
         accepted=state.accepted + accept,

@@ -1,8 +1,10 @@
 """Checks on a request, made before anything is allocated."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -30,6 +32,13 @@ def check_problem(data: Rankings, model: RankingModel) -> None:
         )
     if not isinstance(model, RankingModel):
         raise InputError(f"model must be a ranking model such as Mallows(), not {model!r}.")
+    try:
+        hash(model)
+    except TypeError:
+        raise InputError(
+            f"{type(model).__name__} must be hashable, because compiled programs are cached by its "
+            "value. Make it a @dataclass(frozen=True) with tuples in place of arrays."
+        ) from None
     if len(data.items) > model.max_items:
         alternative = "" if model.any_depth else " or use Mallows or PlackettLuce"
         raise InputError(
@@ -50,6 +59,18 @@ def check_lam(lam: object) -> float:
             f"lam is {value:g}, outside {LAM_RANGE[0]:g} to {LAM_RANGE[1]:g}. Use 0 or math.inf."
         )
     return value
+
+
+def as_options(name: str, given: Any) -> list[Any]:
+    """One value or several, as a list."""
+    options = (
+        list(dict.fromkeys(given))
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else [given]
+    )
+    if not options:
+        raise InputError(f"{name} is empty. Give at least one value, or leave it out.")
+    return options
 
 
 def default_depth(n_items: int, max_vertices: int = DEFAULT_VERTICES) -> int:
@@ -90,7 +111,7 @@ def choose_graph(data: Rankings, model: RankingModel, depth: int | None, copies:
 
 
 def needed_bytes(data: Rankings, model: RankingModel, graph: Graph) -> float:
-    longest = int(data.lengths.max())
+    longest = data.max_ranks or graph.n_items - 1
     rows = graph.n_vertices + int((data.lengths > graph.depth).sum())
     per_vertex = _PHI_COPIES * longest + graph.n_items
     per_row = model.components * (_PREFIX_COPIES + longest) + 2 * graph.n_items

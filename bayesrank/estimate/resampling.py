@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrank.data import Rankings
+from bayesrank.data.sampling import are_whole
 from bayesrank.errors import InputError
 from bayesrank.estimate import em
 from bayesrank.estimate.fitting import fit
@@ -96,13 +97,13 @@ def bootstrap(
     """
     choose_graph(data, model, depth, copies=usable_cores())
     resamples = check_whole("resamples", resamples, 2)
-    if np.any(data.counts % 1):
+    if not are_whole(data.counts):
         raise InputError(
             "The bootstrap resamples whole ballots, but some counts are fractional. Use the "
             "unweighted ballots, or sample(), which takes fractional counts."
         )
     original = fit(data, model, lam, depth, solver, seed=seed, executor=executor, progress=progress)
-    hint = em.Point(original._raw, original.phi.T[np.array(solver._lengths(data)) - 1])
+    hint = em.Point(original._raw, original._phi_rows(solver._lengths(data)))
     refit = partial(_refit, _Original(data, model, original.depth, original.lam, solver, [hint]))
     results = spread(
         refit, [[seed, index] for index in range(resamples)], executor, "Resampling", progress

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrank.estimate import em
-from bayesrank.estimate.limits import DEFAULT_VERTICES
 from bayesrank.estimate.problem import Problem, Run
-from bayesrank.mechanism.graph import Graph
+from bayesrank.mechanism.graph import FULL_GRAPH_ITEMS, Graph
 from bayesrank.models.base import Params, is_discrete
 
 # Enough to tell optima apart. Only the winner is solved to the solver's tolerance.
@@ -44,7 +43,7 @@ class Search:
 
     def run(self, starts: int | None, hints: Sequence[em.Point] = ()) -> list[Run]:
         """The distinct optima found, best first. `hints` are tried before any random start."""
-        problem = self.problem
+        problem, graph = self.problem, self.problem.graph
         for hint in hints:
             self._descend(self._freshened(hint.params, hint.phi), hold=0)
         if not problem.model.starts_needed():
@@ -55,25 +54,24 @@ class Search:
         # Larger problems get more time, but far fewer iterations.
         time = _MICROSECONDS_PER_COMPONENT * self.components * (problem.microseconds / 70) ** 0.3
         budget = self.effort * max(time / problem.microseconds, _LEAST_ITERATIONS)
-        if (
-            problem.graph.n_vertices > DEFAULT_VERTICES
-            and problem.graph.depth > 1
-            and problem.model.any_depth
-        ):
-            self._start_from_ignorable_fit(starts)
-        else:
+        if graph.n_items <= FULL_GRAPH_ITEMS or graph.depth == 1 or not problem.model.any_depth:
             self._start_at_random(starts, problem.iterations + budget / 3)
+        elif math.isinf(self.lam):
+            return self._start_from_ignorable_fit(starts, self.effort)
+        elif not hints:
+            self._start_from_ignorable_fit(starts, self.effort / 2)
         self._explore(problem.iterations + budget)
         return self.optima
 
-    def _start_from_ignorable_fit(self, starts: int | None) -> None:
-        """ME needs no graph, so on a large one it finds the right region for next to nothing."""
+    def _start_from_ignorable_fit(self, starts: int | None, effort: float) -> list[Run]:
+        """ME at depth 1 is cheap, and imputes no places that would vote for the current centres."""
         big = self.problem
         small = Problem(
             big.data, big.model, Graph(big.graph.n_items, 1), big.lengths, big.on_iterations
         )
-        best = Search(small, math.inf, self.rng, self.effort).run(starts)[0]
-        self._descend(big.start(best.point.params), hold=0)
+        for run in Search(small, math.inf, self.rng, effort).run(starts)[: self.components]:
+            self._descend(big.start(run.point.params), hold=0)
+        return self.optima
 
     def _start_at_random(self, starts: int | None, deadline: float) -> None:
         for _ in range(

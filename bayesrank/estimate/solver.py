@@ -26,7 +26,8 @@ class Solver:
     Parameters
     ----------
     starts
-        How many random starts. By default four per component, or fewer on a large problem.
+        How many random starts. By default four per component, or fewer with less `effort` or on a
+        large problem. `SmoothRanking` and one Plackett-Luce component take a single start.
     effort
         Multiplies the search's budget. At 0 the best of the starts is taken as it is.
     tolerance
@@ -141,7 +142,8 @@ def warn_unconverged(statuses: Sequence[int], solver: Solver, subject: str) -> N
     """Warn about final runs that stopped for any reason but convergence."""
     reasons = {
         em.RUNNING: f"did not converge in {solver.max_iterations} iterations. "
-        "Raise Solver(max_iterations=...), or use a larger lam or fewer components.",
+        "Raise Solver(max_iterations=...), or use a larger lam or fewer components. If some items "
+        "are never passed over, Plackett-Luce has no finite optimum: use another model.",
         em.BROKEN: "stopped because an EM step raised the objective or made it non-finite. "
         "Try another init or seed; with a model of your own, check its log_prob and m_step.",
     }

@@ -41,7 +41,17 @@ def describe_depth(n_items: int, depth: int) -> str:
 def warnings_about(fit: "Fit") -> list[str]:
     found = []
     if not fit.converged:
-        found.append("The solver did not converge. Raise Solver(max_iterations=...), or lam.")
+        found.append("The solver did not converge; the ConvergenceWarning from fit says why.")
+    if fit.data.total < len(fit.data.counts):
+        found.append(
+            "The counts sum to less than the number of distinct ballots. They act as numbers of "
+            "people in lam, cross-validation and every test, so scale weights to sum to that."
+        )
+    unranked = [
+        item for index, item in enumerate(fit.items) if not (fit.data.orders == index).any()
+    ]
+    if len(unranked) > 1:
+        found.append(f"Nobody ranks {', '.join(unranked)}, so their order in the fit is arbitrary.")
     shares, misfits = fit.pairwise().to_numpy(), []
     if pairs := checks.outside_bounds(shares, fit.data):
         above, below, bound = pairs[0]
@@ -105,9 +115,14 @@ def _settings(fit: "Fit") -> Iterator[str]:
     kind = {0: "no smoothing, NR", math.inf: "stopping is ignorable, ME"}.get(
         fit.lam, "graph-regularized"
     )
-    chosen = "" if fit.cv is None else ", chosen by two-fold cross-validation"
+    chosen = (
+        "" if fit.cv is None else f", chosen by cross-validation on {fit.cv['measure'][0]} loss"
+    )
     yield f"lam = {fit.lam:g} ({kind}){chosen}."
-    yield describe_depth(len(fit.items), fit.depth)
+    if math.isinf(fit.lam):
+        yield f"Depth {fit.depth}, which makes no difference at this lam."
+    else:
+        yield describe_depth(len(fit.items), fit.depth)
     state = "converged" if fit.converged else "NOT converged"
     yield f"Objective {fit.objective:.2f}, {state} after {len(fit.trace) - 1} iterations."
     if cap := fit.data.max_ranks:

@@ -8,7 +8,7 @@ from jaxtyping import Int
 from bayesrank.models.base import Params
 from bayesrank.models.mixture import split_component
 
-# Only this many leading places are tried. Further down, EM moves items unaided.
+# Splits and long moves are tried among this many leading places; swaps, everywhere.
 _PLACES = 8
 
 
@@ -23,7 +23,7 @@ def center_moves(params: Params, rng: np.random.Generator) -> list[Params]:
         centers[component] = _reinsert(centers[component], source, target)
         return base | {"centers": centers}
 
-    swaps = [moved(params, k, place, place + 1) for place in range(places - 1) for k in components]
+    swaps = [moved(params, k, place, place + 1) for place in range(n_items - 1) for k in components]
     jumps = [
         moved(params, k, source, target)
         for source, target in permutations(range(places), 2)

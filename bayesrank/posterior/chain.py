@@ -26,7 +26,6 @@ from bayesrank.precision import in_float64
 from bayesrank.pytrees import strongly_typed
 
 _MAX_TREE_DEPTH = 10
-_JITTER = 0.1
 _MAX_HOPS = 12
 # Glides are dear. They are tried this often, and after warm-up more rarely if centres are stuck.
 _GLIDE_CHANCE = 0.3
@@ -72,9 +71,9 @@ def run_chain(
     advance: Callable[[int], object],
 ) -> tuple[Draws, Draws]:
     """The quantities and the sampler's statistics at each draw after warm-up."""
-    state = _begin(kernel, tally, start, rng.integers(2**32, size=2, dtype=np.uint32))
+    state, reach = _begin(kernel, tally, start, rng.integers(2**32, size=2, dtype=np.uint32))
     size = state.nuts.z.size
-    jitter = rng.uniform(-_JITTER, _JITTER, size)
+    jitter = rng.uniform(-1, 1, size) * np.asarray(reach)
     state = state._replace(
         nuts=state.nuts._replace(z=jax.device_put(np.asarray(state.nuts.z) + jitter))
     )
@@ -142,11 +141,12 @@ def _nuts(
 
 
 @partial(jax.jit, static_argnums=0)
-def _begin(kernel: Kernel, tally: Tally, start: Point, key: Array) -> State:
+def _begin(kernel: Kernel, tally: Tally, start: Point, key: Array) -> tuple[State, Position]:
     target = Target(kernel.priors, tally)
-    nuts, _ = _nuts(kernel, target, target.position(start.params, start.phi), key)
+    position, jitter = target.position(start.params, start.phi)
+    nuts, _ = _nuts(kernel, target, position, key)
     centers = {name: value for name, value in start.params.items() if is_discrete(value)}
-    return strongly_typed(State(nuts, centers))
+    return strongly_typed(State(nuts, centers)), jitter
 
 
 @partial(jax.jit, static_argnums=0)

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from bayesrank.data import Rankings
+from bayesrank.data.sampling import are_whole
 from bayesrank.errors import InputError
 from bayesrank.estimate.quantities import as_columns, central_intervals, tails
 from bayesrank.estimate.resampling import bootstrap
@@ -113,7 +114,7 @@ def compare_intervals(
 
 
 def _pointwise(posterior: xr.Dataset, ballots: xr.Dataset) -> pd.DataFrame:
-    if np.any(ballots["count"] % 1):
+    if not are_whole(ballots["count"].to_numpy()):
         raise InputError(
             "Leaving out one ballot needs whole counts, and these are fractional. Sample the "
             "unweighted ballots, or compare fits with cross_validate()."

@@ -11,8 +11,7 @@ LEAST_ESS_PER_CHAIN = 100
 
 # Two chains disagree if the shares of their draws on some centre differ by more than this.
 _CENTER_GAP = 0.5
-_CHECKED = ("pairwise", "first_choice", "concentration", "weight", "worth")
-_MAX_CHECKED = 200
+_ENTRIES_CHECKED = 30
 
 
 def problems(posterior: xr.Dataset, stats: xr.Dataset) -> Iterator[str]:
@@ -48,20 +47,19 @@ def problems(posterior: xr.Dataset, stats: xr.Dataset) -> Iterator[str]:
 
 
 def _varying(posterior: xr.Dataset) -> xr.Dataset:
-    """The quantities that people report, less constants, for which R-hat is undefined."""
+    """Evenly spaced entries of each real variable, less constants, which have no R-hat."""
     found = {}
-    for name in _CHECKED:
-        if name in posterior:
-            values = posterior[name].to_numpy()
-            if name == "pairwise":
-                values = values[(..., *np.triu_indices(values.shape[-1], 1))]
-            values = values.reshape(*values.shape[:2], -1)
-            values = values[..., np.ptp(values, axis=(0, 1)) > 0]
-            if size := values.shape[-1]:
-                found[name] = (
-                    ("chain", "draw", f"{name}_entry"),
-                    values[..., :: -(-size // _MAX_CHECKED)],
-                )
+    for name, variable in posterior.drop_vars("center", errors="ignore").items():
+        values = variable.to_numpy()
+        if name == "pairwise":
+            values = values[(..., *np.triu_indices(values.shape[-1], 1))]
+        values = values.reshape(*values.shape[:2], -1)
+        entries = np.flatnonzero(np.ptp(values, axis=(0, 1)) != 0)
+        if len(entries):
+            chosen = entries[
+                np.linspace(0, len(entries) - 1, min(len(entries), _ENTRIES_CHECKED), dtype=int)
+            ]
+            found[name] = ("chain", "draw", f"{name}_entry"), values[..., chosen]
     return xr.Dataset(found)
 
 

@@ -68,6 +68,10 @@ def numpyro_model(
     graph, priors = choose_graph(data, model, depth), Priors(model, prior)
 
     def ballots_model(centers: Sequence[Sequence[str]] | None = None) -> None:
+        if jnp.zeros(()).dtype != jnp.float64:
+            raise InputError(
+                "This model needs 64 bits: run it inside `with jax.enable_x64(True):`."
+            )
         tally = tally_ballots(data, graph, seen_lengths(data))
         real, phi = priors.draw(tally)
 

@@ -158,7 +158,7 @@ def _starts(
 def _given_start(problem: Problem, init: Any) -> Point:
     start = problem.start(initial_params(problem.model, init, problem.data.items))
     if isinstance(init, Fit) and init.data == problem.data and init.depth == problem.graph.depth:
-        return start._replace(phi=init.phi.T[np.array(problem.lengths) - 1])
+        return start._replace(phi=init._phi_rows(problem.lengths))
     return start
 
 

@@ -18,6 +18,10 @@ from bayesrank.posterior.model import Priors
 
 Position = Float[Array, " coordinate"]
 
+_JITTER = 0.1
+# Where no optimum gives a value, chains start far enough apart for R-hat to mean something.
+_FREE_JITTER = 1.0
+
 
 class Target:
     """Built while tracing, so that ballots are an argument of a program and not part of it."""
@@ -38,8 +42,8 @@ class Target:
         self.origin = origin
         self.unravel = ravel_pytree(origin)[1]
 
-    def position(self, params: Params, phi: Table) -> Position:
-        """A point near these parameters."""
+    def position(self, params: Params, phi: Table) -> tuple[Position, Position]:
+        """A point near these parameters, and how far a start may stray from each coordinate."""
         values = self.model.prior_values(params)
         if len(phi) > 1:
             values |= self.priors.mechanism._values(phi)
@@ -48,7 +52,11 @@ class Target:
             for name, value in values.items()
             if name in self.origin
         }
-        return ravel_pytree(self.origin | known)[0]
+        jitter = {
+            name: zeros + (_JITTER if name in known else _FREE_JITTER)
+            for name, zeros in self.origin.items()
+        }
+        return ravel_pytree(self.origin | known)[0], ravel_pytree(jitter)[0]
 
     def values(self, position: Position) -> tuple[dict[str, Array], Params, Table]:
         """The sites, the real parameters and phi."""

@@ -83,6 +83,25 @@ def test_many_items_with_awkward_names():
         fit.ranking_probs()
 
 
+def test_first_choices_alone_order_all_of_twelve_items():
+    data = rankings(
+        "ABCDEFGHIJKL", [900, 700, 520, 400, 300, 220, 160, 120, 90, 60, 40, 20], "ABCDEFGHIJKL"
+    )
+    for seed in range(3):
+        assert br.fit(data, br.Mallows(), depth=2, seed=seed).params.centers == (data.items,)
+
+
+def test_what_the_ballots_cannot_say_is_said():
+    data = rankings(["A", "BA", "CAB"], [0.3, 0.3, 0.3], "ABCDE")
+    fit = br.fit(data, br.Mallows(), 10)
+    text = " ".join(fit.summary().split())
+    assert "Nobody ranks D, E" in text and "scale weights" in text
+    verdicts = br.sensitivity(data, br.Mallows(), [1, 10]).head_to_head["verdict"]
+    assert verdicts.tolist().count("no ballot compares them") == 1
+    with pytest.raises(br.InputError, match=r"items=fit\.items"):
+        fit.log_prob(br.Rankings.from_orderings([["A"], ["B"]]))
+
+
 def test_the_default_depth():
     assert [default_depth(r) for r in (2, 7, 8, 10, 11, 18, 19, 100)] == [1, 6, 4, 4, 3, 3, 2, 2]
 

@@ -20,7 +20,7 @@ def test_a_fixed_grid_scores_each_half_on_the_other(ballots):
     ]
     assert (cv.loss, cv.model, cv.lam) == ("L_par", br.Mallows(2), 10)
     first, second = cross_validation._halve(ballots, 0)
-    assert first.total == second.total == 1000
+    assert first.total == second.total == 1000 and first.items == ballots.items
     by_hand = [
         partial_loss(br.fit(a, br.Mallows(2), 10), b) for a, b in [(first, second), (second, first)]
     ]

@@ -42,7 +42,7 @@ def test_ballot_probabilities(fit):
         np.exp(fit.log_prob(everything.reorder(ITEMS[::-1]))), expected, atol=1e-14
     )
     floored = np.exp(fit.log_prob(everything, floor=0.01))
-    assert floored.min() > 0 and floored.sum() == pytest.approx(1)
+    assert floored.min() >= 0.01 / 4 / 120 * (1 - 1e-12) and floored.sum() == pytest.approx(1)
     seen = {key: n / fit.data.total for key, n in fit.data.to_counts().items()}
     gaps = expected - [seen.get(key, 0) for key in everything.to_counts()]
     assert partial_loss(fit, fit.data) == pytest.approx(np.abs(gaps).sum())
