@@ -28,6 +28,7 @@ MAX_WRITTEN = 16
 _INCHES_PER_CHARACTER = 0.075
 _MAX_INCHES = 40
 _MAX_KEY_LABELS = 14
+_LEGEND_CHARACTERS = 76
 
 
 def expect(given: Any, kind: Any, wanted: str) -> None:
@@ -59,6 +60,7 @@ def rows(ax: Axes | None, labels: Sequence[str], pitch: float = 0.3, width: floa
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.grid(False)
+    ax.use_sticky_edges = False  # A floating bar should not look cut off by the frame.
     return ax
 
 
@@ -67,6 +69,7 @@ def cells(
 ) -> AxesImage:
     """Colour a grid on `rows` axes, leaving NaN blank, and write in it if there is room."""
     image = ax.imshow(values, cmap, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+    ax.set_xlim(-0.5, values.shape[1] - 0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     if values.shape[1] <= MAX_WRITTEN:
@@ -102,7 +105,7 @@ def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> Non
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=3 if sum(map(len, labels[:3])) < 50 else 2,
+        ncols=max(_LEGEND_CHARACTERS // (max(map(len, labels)) + 6), 1),
         frameon=False,
         borderaxespad=0,
     )

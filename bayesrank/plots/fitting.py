@@ -54,7 +54,7 @@ def cross_validation(result: CrossValidation | Fit, *, ax: Axes | None = None) -
     ticked = _spaced(places)
     ax.set_xticks([places[lam] for lam in ticked], list(map(lam_label, ticked)))
     ax.set_xlabel("lam (0: no smoothing, ∞: stopping is ignorable)")
-    ax.set_ylabel(_LOSS_NAMES.get(getattr(result, "loss", ""), "Held-out loss"))
+    ax.set_ylabel(_LOSS_NAMES[table["measure"].iloc[0]] if "measure" in table else "Held-out loss")
     ax.margins(0.06, 0.1)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter
 from scipy import sparse
 
@@ -21,7 +22,8 @@ from bayesrank.population import Population
 
 _MAX_GRAPH_ITEMS = 5
 # Each place of a ranking moves its vertex this share as far as the place before.
-_NESTING = 0.34
+_NESTING = 0.37
+_CLUSTER_RADIUS = 0.57
 _WRITTEN_SHARE = 0.07
 _LEAST_COLOR_RANGE = 0.1
 
@@ -96,7 +98,7 @@ def mechanism_graph(fit: Population, length: int | None = None, *, ax: Axes | No
     dots = ax.scatter(
         points[:, 0],
         points[:, 1],
-        s=min(4600 / len(points), 300),
+        s=min(4000 / len(points), 300),
         c=chances,
         cmap=canvas.SEQUENTIAL,
         vmin=max(chances.min() - margin, 0),
@@ -104,24 +106,23 @@ def mechanism_graph(fit: Population, length: int | None = None, *, ax: Axes | No
         edgecolors=canvas.DARK,
         linewidths=0.3,
     )
-    clusters = points.reshape(n_items, -1, 2)
-    for name, corner, cluster in zip(short_names(fit.items), corners, clusters, strict=True):
-        _name_cluster(ax, name, corner, cluster)
-    ax.set(xlim=(-1.55, 1.55), ylim=(-1.65, 1.7), aspect="equal")
+    for name, (x, y) in zip(short_names(fit.items), corners, strict=True):
+        _mark_cluster(ax, name, x, y)
+    ax.set(xlim=(-1.62, 1.62), ylim=(corners[:, 1].min() - 0.85, 1.85), aspect="equal")
     ax.set_axis_off()
     stop = "all items" if length == n_items - 1 else f"exactly {length}"
     canvas.key(ax, dots, f"Chance of ranking {stop}", format=FuncFormatter(percent), shrink=0.7)
     return ax
 
 
-def _name_cluster(ax: Axes, name: str, corner: np.ndarray, cluster: np.ndarray) -> None:
-    """Above an upper cluster and below a lower one, where a long name has room."""
-    above = corner[1] > -0.1
-    ax.annotate(
-        "\n".join(textwrap.wrap(name, 16)),
-        (1.15 * corner[0], cluster[:, 1].max() if above else cluster[:, 1].min()),
-        (0, 11 if above else -11),
-        textcoords="offset points",
+def _mark_cluster(ax: Axes, name: str, x: float, y: float) -> None:
+    """A disc, named above if it is an upper one and below if not, where a long name has room."""
+    ax.add_patch(Circle((x, y), _CLUSTER_RADIUS, color="#F0F0F0", zorder=0))
+    above = y > -0.1
+    ax.text(
+        1.15 * x,
+        y + (_CLUSTER_RADIUS + 0.03) * (1 if above else -1),
+        textwrap.fill(name, 16),
         ha="center",
         va="bottom" if above else "top",
         **LITERAL,

@@ -64,7 +64,6 @@ def sensitivity(result: Sensitivity, item: str | None = None, *, ax: Axes | None
         ax.scatter(path, row + steps, 20, colors, edgecolors=canvas.DARK, linewidths=0.3, zorder=3)
     half = ax.axvline(0.5, color="black", linewidth=0.8, linestyle="--")
     canvas.legend_above(ax, [bands, half], ["bounds that assume nothing", "a tie"])
-    ax.use_sticky_edges = False
     ax.xaxis.set_major_formatter(percent)
     ax.set_xlabel(title, **LITERAL)
     return ax
@@ -152,7 +151,6 @@ def _check_rows(ax: Axes | None, gaps: pd.DataFrame) -> Axes:
     for which, marker, color in ((~outside, "o", canvas.BLUE), (outside, "X", canvas.VERMILION)):
         handles += ax.plot(gaps["observed"][which], y[which], marker, color=color, markersize=7)
     canvas.legend_above(ax, handles, ["predictive interval", "inside", "outside"])
-    ax.use_sticky_edges = False
     ax.set_xlabel("Ballots observed less expected")
     return ax
 

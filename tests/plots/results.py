@@ -58,7 +58,7 @@ def sensitivity(items):
 
 def cross_validation(lams=(0, 0.1, 10, 100, math.inf), components=(1, 2)):
     rows = [(k, 3, lam, abs(i - 2) + 1 / k) for k in components for i, lam in enumerate(lams)]
-    table = pd.DataFrame(rows, columns=["components", "depth", "lam", "loss"])
+    table = pd.DataFrame(rows, columns=["components", "depth", "lam", "loss"]).assign(measure="log")
     best = table.loc[table["loss"].idxmin()]
     return CrossValidation(table, "log", br.Mallows(int(best["components"])), 3, best["lam"])
 

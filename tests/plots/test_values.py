@@ -74,7 +74,7 @@ def test_graph_has_the_penalty_s_edges_and_phi_s_colours(size, depth):
     drawn = sorted((at[tuple(a)], at[tuple(b)]) for a, b in lines.get_segments())
     assert drawn == [pair for pair in combinations(vertices, 2) if joined(*pair)]
     for name in ax.texts:
-        nearest = min(at, key=lambda point: math.dist(point, name.xy))
+        nearest = min(at, key=lambda point: math.dist(point, name.get_position()))
         assert items[at[nearest][0]] == name.get_text()
 
 
@@ -136,6 +136,7 @@ def test_cross_validation_of_a_fit_on_any_grid(fit, lams):
     assert_allclose(loss, cv.table["loss"])
     assert_allclose(ax.lines[-1].get_ydata(), [min(loss)])
     assert ax.get_xticks()[-1] == np.max(x)
+    assert ax.get_ylabel() == "Held-out log loss"
 
 
 @pytest.mark.parametrize("trace", [[9.0, 5, 4], [9.0, 2, 4], [4.0]])
