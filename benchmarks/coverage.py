@@ -56,7 +56,7 @@ def score(task: tuple[float, int]) -> list[dict]:
     lam = br.cross_validate(data, MODEL, [1, 10, 100], loss="L_par", seed=seed, progress=False).lam
     record("RCV", br.fit(data, MODEL, lam, seed=seed, progress=False).ranking_probs().to_numpy())
     for name, prior in PRIORS.items():
-        posterior = br.sample(data, MODEL, prior, 1, 200, 400, seed, progress=False).posterior
+        posterior = br.sample(data, MODEL, prior, 1, 150, 300, seed, progress=False).posterior
         ranks, concentrations = (
             posterior[key].to_numpy()[0, :, 0] for key in ("center", "concentration")
         )

@@ -1,6 +1,6 @@
 """Moves that take a Mallows mixture out of a local optimum."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 from jaxtyping import Int
@@ -13,7 +13,7 @@ _PLACES = 8
 
 
 def center_moves(params: Params, rng: np.random.Generator) -> list[Params]:
-    """Swaps within one centre, then splits of one component over another, then longer moves."""
+    """Swaps in one centre and in two, then splits of a component and longer moves, shuffled."""
     n_items = params["centers"].shape[1]
     places = min(n_items, _PLACES)
     components = np.argsort(-params["log_weights"], kind="stable")
@@ -24,6 +24,13 @@ def center_moves(params: Params, rng: np.random.Generator) -> list[Params]:
         return base | {"centers": centers}
 
     swaps = [moved(params, k, place, place + 1) for place in range(n_items - 1) for k in components]
+    # Two components can trade their voters on a pair, where either swap alone would lose.
+    adjacent = np.sort(np.stack([params["centers"][:, :-1], params["centers"][:, 1:]], axis=-1))
+    trades = [
+        moved(moved(params, k, here, here + 1), other, there, there + 1)
+        for k, other in combinations(components, 2)
+        for here, there in np.argwhere((adjacent[k][:, None] == adjacent[other]).all(axis=-1))
+    ]
     jumps = [
         moved(params, k, source, target)
         for source, target in permutations(range(places), 2)
@@ -37,7 +44,7 @@ def center_moves(params: Params, rng: np.random.Generator) -> list[Params]:
         for target in {place - 1, 0}
     ]
     others = splits + jumps
-    return swaps + [others[index] for index in rng.permutation(len(others))]
+    return swaps + trades + [others[index] for index in rng.permutation(len(others))]
 
 
 def _reinsert(

@@ -24,6 +24,11 @@ def test_it_finds_the_best_known_optima_of_apa(apa, components):
         assert br.fit(apa, br.Mallows(components), lam).objective == pytest.approx(best, abs=0.5)
 
 
+def test_it_finds_an_optimum_that_needs_two_centres_to_move_at_once(shared):
+    data = br.read(shared / "data" / "burlington2009.toi")
+    assert br.fit(data, br.Mallows(3), math.inf).objective == pytest.approx(44497.48, abs=0.5)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_trace_never_rises_and_ends_at_the_true_objective(seed):
     rng = np.random.default_rng(seed)
