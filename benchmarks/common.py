@@ -63,6 +63,7 @@ def show(table: pd.DataFrame | pd.Series, digits: int = 3) -> None:
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """So that compilation is counted and peak memory is this job's own."""
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 

@@ -1,4 +1,4 @@
-"""How well and how fast `sample` mixes with its defaults: 4 chains of 1,000 draws."""
+"""How well and how fast `sample` mixes, by default with 4 chains of 1,000 draws."""
 
 import warnings
 
@@ -9,11 +9,11 @@ import bayesrank as br
 from benchmarks.common import in_fresh_process, real, run_parts, timed
 
 
-def _measure(name: str, model: br.RankingModel, prior: object) -> str:
+def _measure(name: str, model: br.RankingModel, prior: object, sizes: tuple[int, ...]) -> str:
     data = real(name)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", br.ConvergenceWarning)
-        seconds, idata = timed(lambda: br.sample(data, model, prior, progress=False))
+        seconds, idata = timed(lambda: br.sample(data, model, prior, *sizes, progress=False))
     posterior, stats = idata.posterior, idata.sample_stats
     lines = [
         f"{name}, {model}, {prior}: {seconds:.0f} s with compilation, "
@@ -38,8 +38,8 @@ def _measure(name: str, model: br.RankingModel, prior: object) -> str:
     return "\n  ".join(lines)
 
 
-def report(name: str, model: br.RankingModel, prior: object) -> None:
-    print(in_fresh_process(_measure, name, model, prior), flush=True)
+def report(name: str, model: br.RankingModel, prior: object, *sizes: int) -> None:
+    print(in_fresh_process(_measure, name, model, prior, sizes), flush=True)
 
 
 def mallows() -> None:
@@ -54,9 +54,9 @@ def smooth() -> None:
 
 
 def hard() -> None:
-    """Three components, and six candidates: they must mix, or say that they did not."""
-    report("apa1980.soi", br.Mallows(3), br.GMRF(10))
-    report("burlington2009.toi", br.Mallows(), br.GMRF(10))
+    """Three components, and six candidates, on short chains: they mix or say that they did not."""
+    report("apa1980.soi", br.Mallows(3), br.GMRF(10), 4, 200, 250)
+    report("burlington2009.toi", br.Mallows(), br.GMRF(10), 4, 200, 250)
 
 
 if __name__ == "__main__":
