@@ -85,7 +85,7 @@ def write_on(ax: Axes, x: float, y: float, text: str, background: Any) -> None:
 
 def key(ax: Axes, colors: ScalarMappable, title: str, **options: Any) -> Colorbar:
     bar = ax.figure.colorbar(colors, ax=ax, label=title, fraction=0.05, pad=0.02, **options)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     return bar
 
 

@@ -1,5 +1,7 @@
 """What people prefer: head to head, and by component."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,6 +15,7 @@ from bayesrank.plots.labels import LITERAL, percent, short_names
 from bayesrank.population import Population
 
 _UPRIGHT_CHARACTERS = 5
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
 def pairwise(shares: Population | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -35,7 +38,7 @@ def pairwise(shares: Population | pd.DataFrame, *, ax: Axes | None = None) -> Ax
     reach = max(np.nanmax(np.abs(values - 0.5)), 0.1)
     texts = np.char.mod("%.0f", 100 * values)
     image = canvas.cells(ax, values, texts, canvas.DIVERGING, 0.5 - reach, 0.5 + reach)
-    slant = {} if upright else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    slant = {} if upright else _SLANTED
     ax.set_xticks(range(len(labels)), labels, **slant, **LITERAL)
     canvas.key(ax, image, "Prefer the row to the column", format=FuncFormatter(percent))
     return ax

@@ -139,7 +139,7 @@ def _stacked(
     lefts = shares.cumsum(axis=1) - shares
     for share, left, color, length in zip(shares.T, lefts.T, colors, lengths, strict=True):
         ax.barh(range(n_items), share, 0.82, left, color=color, edgecolor="white", linewidth=0.5)
-        for row in np.flatnonzero(share >= _WRITTEN_SHARE):
+        for row in np.flatnonzero(share >= _WRITTEN_SHARE).tolist():
             canvas.write_on(ax, left[row] + share[row] / 2, row, length, color)
     ax.set_xlim(0, 1)
     ax.xaxis.set_major_formatter(percent)

@@ -57,7 +57,7 @@ def sensitivity(result: Sensitivity, item: str | None = None, *, ax: Axes | None
     ax = canvas.rows(ax, labels, pitch=0.42)
     widths = bounds["upper"] - bounds["lower"]
     bands = ax.barh(range(len(pairs)), widths, 0.86, bounds["lower"], color=canvas.PALE)
-    colors = canvas.stepped_key(ax, list(map(lam_label, paths.columns)), "lam")
+    colors = canvas.stepped_key(ax, list(map(lam_label, paths.columns.to_numpy())), "lam")
     steps = np.linspace(-0.3, 0.3, len(colors))
     for row, path in enumerate(paths.loc[pairs].to_numpy()):
         ax.plot(path, row + steps, color=canvas.DARK, linewidth=0.8)

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from itertools import combinations
 
 import matplotlib
 import numpy as np
@@ -19,6 +18,8 @@ from tests.plots import results
 AWKWARD = [r"$\nope_$", "<b>Tea</b>", "=1+1", "_hidden", "007"]
 LONG = [f"Proposal to rebuild the harbour wall, variant {i} of the plan" for i in range(14)]
 PLOTS = list(results.named_plots(AWKWARD))
+# Laid out by the same code as ballot_lengths and worths, and slow to build for many items.
+SAME_LAYOUT = ("mechanism", "centers")
 
 
 @pytest.mark.parametrize("name", [*PLOTS, "graph"])
@@ -45,14 +46,14 @@ def test_names_are_literal_in_legends_and_axis_labels():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.parametrize("name", [name for name in PLOTS if name not in SAME_LAYOUT])
 def test_fourteen_long_names_fit_the_figure_without_overlap(name):
     ax = results.named_plots(LONG)[name]()
     ax.figure.draw_without_rendering()
     labels = ax.get_yticklabels()
     assert len({label.get_text() for label in labels}) >= 13
     boxes = [text.get_window_extent() for text in [*labels, *ax.texts]]
-    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
     drawn, (width, height) = ax.figure.get_tightbbox(), ax.figure.get_size_inches()
     assert min(drawn.x0, drawn.y0, width - drawn.x1, height - drawn.y1) >= 0
 
