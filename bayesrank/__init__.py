@@ -96,6 +96,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'bayesrank' has no attribute {name!r}")
     # SciPy and others add warning filters as they load; the user's are left as they were.
     with warnings.catch_warnings():
+        # NumPyro's progress bar, which is never used here, complains in a notebook without widgets.
+        warnings.filterwarnings("ignore", "IProgress not found")
         home = import_module(f"bayesrank.{_HOMES.get(name, name)}")
     found = globals()[name] = home if name in _SUBPACKAGES else getattr(home, name)
     return found

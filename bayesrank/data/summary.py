@@ -34,9 +34,9 @@ def headline(data: "Rankings") -> str:
 
 def as_text(data: "Rankings") -> str:
     """Size, source, lengths, first choices and cleaning."""
-    lines = [headline(data), *map(_printable, data.report.notes)]
+    lines = [headline(data), *map(printable, data.report.notes)]
     for title, rows in _tables(data).items():
-        rows = [(title, "Ballots", "Share"), *((_printable(a), b, c) for a, b, c in rows)]
+        rows = [(title, "Ballots", "Share"), *((printable(a), b, c) for a, b, c in rows)]
         left, middle = (max(len(row[column]) for row in rows) for column in (0, 1))
         lines += ["", *(f"{a:<{left}}  {b:>{middle}}  {c:>6}" for a, b, c in rows)]
     lines += ["", "Cleaning", *(f"  {line}" for line in str(data.report).splitlines())]
@@ -73,7 +73,7 @@ def _tables(data: "Rankings") -> dict[str, Rows]:
     }
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Keep line breaks and terminal escapes in a name from acting on the screen."""
     return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
 

@@ -132,8 +132,8 @@ def cross_validate(
     Parameters
     ----------
     lams
-        A fixed grid. By default it is 1, 10, 100, 1000 and infinity, widened tenfold at a time
-        while the best finite value is at an edge.
+        A fixed grid. By default it is powers of ten and infinity, widened while the best finite
+        value is at an edge. For the log score it is then halved around the best.
     components, depth
         One value, or several to choose between.
     loss
@@ -149,17 +149,14 @@ def cross_validate(
     seed = check_whole("seed", seed, 0)
     if loss not in (None, "L_par", "log"):
         raise InputError(f"loss must be 'L_par' or 'log', not {loss!r}.")
-    grid = (
-        lam_grid.FIRST_GRID
-        if lams is None
-        else sorted(set(map(check_lam, as_options("lams", lams))), reverse=True)
-    )
+    fixed = None if lams is None else sorted(set(map(check_lam, as_options("lams", lams))))[::-1]
+    halves = _halve(data, seed)
+    loss = loss or _default_loss(halves, solver)
+    grid = fixed or lam_grid.FIRST_GRIDS[loss]
     candidates = [
         _Candidate(each, choose_graph(data, each, m, copies=usable_cores()), grid)
         for each, m in product(_models(model, components), as_options("depth", depth))
     ]
-    halves = _halve(data, seed)
-    loss = loss or _default_loss(halves, solver)
     lengths = solver._lengths(data)
 
     while active := [candidate for candidate in candidates if candidate.untried]:
@@ -182,7 +179,7 @@ def cross_validate(
         for each in active:
             by_lam = zip(next(results), next(results), strict=True)
             each.scores.update(zip(each.untried, by_lam, strict=True))
-            each.untried = lam_grid.wider(each.losses()) if lams is None else []
+            each.untried = [] if fixed else lam_grid.next_lams(each.losses(), loss)
     statuses = [one.status for each in candidates for both in each.scores.values() for one in both]
     warn_unconverged(statuses, solver, "cross-validation fits")
     return _choose(candidates, loss)

@@ -49,7 +49,7 @@ def fit(
         ``math.inf`` (ME: stopping is ignorable) or ``"cv"`` (RCV: see `cross_validate`).
     depth
         How many leading items stopping may depend on. By default the whole ranking up to 7 items,
-        and beyond that the deepest graph of at most 5,040 vertices, but at least 2.
+        3 up to 18 items, and 2 beyond.
     solver
         ``Solver()``, or ``Solver.paper()`` for the published procedure.
     init

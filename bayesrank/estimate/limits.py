@@ -13,8 +13,6 @@ from bayesrank.errors import InputError
 from bayesrank.mechanism.graph import FULL_GRAPH_ITEMS, Graph
 from bayesrank.models.base import RankingModel, check_whole
 
-DEFAULT_VERTICES = math.factorial(FULL_GRAPH_ITEMS)
-
 # Finite values outside this range give the fit at 0 or at infinity, with worse rounding.
 LAM_RANGE = 1e-12, 1e15
 
@@ -73,11 +71,14 @@ def as_options(name: str, given: Any) -> list[Any]:
     return options
 
 
-def default_depth(n_items: int, max_vertices: int = DEFAULT_VERTICES) -> int:
-    """The deepest graph within `max_vertices`, but at least 2: depth 1 is missing at random."""
-    depths = range(1, n_items)
-    fitting = [depth for depth in depths if depth <= 2 or math.perm(n_items, depth) <= max_vertices]
-    return fitting[-1]
+def default_depth(n_items: int) -> int:
+    """The paper's graph while it is small, then 3 while that is no larger, then 2.
+
+    Deeper graphs predict held-out ballots worse, and depth 1 is missing at random.
+    """
+    if n_items <= FULL_GRAPH_ITEMS:
+        return n_items - 1
+    return 3 if math.perm(n_items, 3) <= math.factorial(FULL_GRAPH_ITEMS) else 2
 
 
 def choose_graph(data: Rankings, model: RankingModel, depth: int | None, copies: int = 1) -> Graph:

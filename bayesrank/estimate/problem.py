@@ -58,7 +58,9 @@ class Problem:
     @property
     def microseconds(self) -> float:
         """A rough cost of one iteration. It comes from sizes, not a clock, so runs repeat."""
-        rows = len(self.tally.prefix_counts) * self.model.components
+        rows = len(self.tally.prefix_counts) * self.model._work_per_row(
+            len(self.tally.prefixes.orders)
+        )
         return 50 + 0.04 * self.flat_phi.size + 0.02 * rows
 
     def start(self, params: Params) -> em.Point:

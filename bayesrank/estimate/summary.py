@@ -66,7 +66,7 @@ def warnings_about(fit: "Fit") -> list[str]:
         misfits.append(
             f"The ranking model fails its goodness-of-fit check: {worst['ballots']:.1%} of ballots "
             f"begin with {' > '.join(worst['beginning'])}, but it allows {worst['model']:.1%} "
-            f"(p = {worst['p_value']:.1g})."
+            f"(p < {checks.LEVEL})."
         )
     if misfits:
         misfits.append(f"Misfit leaks into phi and the hidden preferences. {_more_flexible(fit)}")

@@ -152,6 +152,10 @@ class RankingModel(ABC):
         """Sentences that a reader of the summary needs."""
         return []
 
+    def _work_per_row(self, width: int) -> int:
+        """The relative cost of one prefix in an EM iteration, which sets the search's budget."""
+        return self.components
+
     def _enumerate(self, params: Params, n_items: int) -> tuple[Prefixes, Array]:
         rankings = Prefixes.of(Graph.full(n_items).vertices(), n_items)
         return rankings, jnp.exp(self.log_prob(params, self.features(params, rankings))).sum(axis=0)

@@ -117,6 +117,9 @@ class PlackettLuce(Mixture):
             "log_weights": self._fit_log_weights(weights),
         }
 
+    def _work_per_row(self, width: int) -> int:
+        return self.components * width
+
     def starts_needed(self) -> bool:
         return self.components > 1
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from os.path import commonprefix
 from typing import Any
 
-from bayesrank.data.summary import _printable
+from bayesrank.data.summary import printable
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which a dollar sign is a dollar sign."""
@@ -17,7 +17,7 @@ _HEAD = 10
 def short_names(names: Iterable[Any]) -> list[str]:
     """A label per name. Different names get different labels, and equal names the same."""
     given = [str(name) for name in names]
-    texts = {name: _printable(name) for name in given}
+    texts = {name: printable(name) for name in given}
     labels = {name: _cut(text, _LONGEST) for name, text in texts.items()}
     for alike in _clashes(labels):
         shared = commonprefix([texts[name] for name in alike])  # noqa: RUF071 (not paths)

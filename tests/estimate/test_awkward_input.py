@@ -103,7 +103,7 @@ def test_what_the_ballots_cannot_say_is_said():
 
 
 def test_the_default_depth():
-    assert [default_depth(r) for r in (2, 7, 8, 10, 11, 18, 19, 100)] == [1, 6, 4, 4, 3, 3, 2, 2]
+    assert [default_depth(r) for r in (2, 7, 8, 10, 11, 18, 19, 100)] == [1, 6, 3, 3, 3, 3, 2, 2]
 
 
 def test_non_convergence_warns_with_a_remedy(ballots):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesrank as br
-from bayesrank.estimate import cross_validation, em
+from bayesrank.estimate import cross_validation, em, lam_grid
 from bayesrank.estimate.quantities import undo_label_switching
 from bayesrank.losses import partial_loss
 from tests.samples import ITEMS, two_camps
@@ -65,6 +65,14 @@ def test_the_grid_widens_until_the_best_is_inside(ballots, monkeypatch, best, ed
     assert cv.lam == pytest.approx(best) and cv.table["lam"].tolist() == pytest.approx(
         [*expected, math.inf]
     )
+
+
+def test_the_log_scores_grid_is_refined_once():
+    losses, untried = {}, lam_grid.FIRST_GRIDS["log"]
+    while untried:
+        losses |= {lam: min(abs(math.log(lam / 250)), 99) for lam in untried}
+        untried = lam_grid.next_lams(losses, "log")
+    assert sorted(losses) == [10, 30, 100, 300, 1000, math.inf]
 
 
 def test_the_log_score_takes_over_when_ballots_are_new_and_can_choose_depth(ballots):
