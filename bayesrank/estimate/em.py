@@ -25,6 +25,7 @@ PAPER_TOLERANCE = 1.0
 
 # Progress is judged over this many iterations, because momentum makes single steps uneven.
 _WINDOW = 10
+_EARLY_MOVES = (1, 4, 12)
 _LONGEST_GAP = 32
 # A run is dropped when this many more windows like the last would not reach the objective to beat.
 _PATIENCE = 8.0
@@ -112,7 +113,7 @@ def accelerated_step(
     # Centres seldom move late in a run and cost the most, so they are updated at widening gaps,
     # and always before stopping.
     free_for = state.accepted - controls.hold + 1
-    on_schedule = (free_for & (free_for - 1) == 0) | (free_for % _LONGEST_GAP == 0)
+    on_schedule = (free_for == np.array(_EARLY_MOVES)).any() | (free_for % _LONGEST_GAP == 0)
     due = accept & (free_for > 0) & on_schedule
 
     def move_centers() -> tuple[Params, Any, Array]:

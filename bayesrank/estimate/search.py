@@ -51,8 +51,8 @@ class Search:
                 self._descend(problem.random_start(self.rng), hold=0)
             return self.optima
 
-        # Larger problems get more time, but far fewer iterations.
-        time = _MICROSECONDS_PER_COMPONENT * self.components * (problem.microseconds / 70) ** 0.3
+        # Every problem gets about the same time, so a larger one gets fewer iterations.
+        time = _MICROSECONDS_PER_COMPONENT * self.components
         budget = self.effort * max(time / problem.microseconds, _LEAST_ITERATIONS)
         if graph.n_items <= FULL_GRAPH_ITEMS or graph.depth == 1 or not problem.model.any_depth:
             self._start_at_random(starts, problem.iterations + budget / 3)

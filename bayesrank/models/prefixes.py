@@ -48,8 +48,8 @@ class Prefixes:
     def precedences(self, weights: Float[Array, "k row"]) -> Float[Array, "k item item"]:
         """The weight of the rows that show one item above another, ranked or not."""
         if self.n_items <= 2 * len(self.orders):
-            above = lax.map(lambda rank: weights @ (rank < self.ranks).T.astype(float), self.ranks)
-            return above.swapaxes(0, 1)
+            above = lax.map(lambda rank: (rank < self.ranks).astype(float) @ weights.T, self.ranks)
+            return above.transpose(2, 0, 1)
 
         # Short prefixes of many items touch few pairs. A ranked item is above every item except
         # itself and those ranked before it.
