@@ -51,8 +51,10 @@ class Search:
                 self._descend(problem.random_start(self.rng), hold=0)
             return self.optima
 
-        # Every problem gets about the same time, so a larger one gets fewer iterations.
-        time = _MICROSECONDS_PER_COMPONENT * self.components
+        # Larger problems get more time but far fewer iterations. Beyond the full graph's sizes the
+        # time is shared with the ignorable fit from which the search starts.
+        time = _MICROSECONDS_PER_COMPONENT * self.components * (problem.microseconds / 70) ** 0.3
+        time *= 1 if graph.n_items <= FULL_GRAPH_ITEMS else 0.4
         budget = self.effort * max(time / problem.microseconds, _LEAST_ITERATIONS)
         if graph.n_items <= FULL_GRAPH_ITEMS or graph.depth == 1 or not problem.model.any_depth:
             self._start_at_random(starts, problem.iterations + budget / 3)
