@@ -182,10 +182,16 @@ def print_levels(tables, study):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="+", type=Path, help="written by bayesrank reproduce")
-    tables = {path.name: pd.read_csv(path / "results.csv") for path in parser.parse_args().folders}
+    tables = {
+        folder.name: pd.concat(
+            [pd.read_csv(folder / study / "results.csv").assign(study=study) for study in SYMBOLS],
+            ignore_index=True,
+        )
+        for folder in parser.parse_args().folders
+    }
     for name, table in tables.items():
         if table.groupby(["study", "setting"]).ngroups < 11:
-            parser.error(f"{name} lacks some settings. Run it without --quick or --study.")
+            parser.error(f"{name} lacks some settings. Run it without --quick.")
         print(
             f"{name}: replicates {table.groupby('study')['replicate'].nunique().to_dict()}, "
             f"{table['error'].count()} failed rows, "

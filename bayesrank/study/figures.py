@@ -1,6 +1,5 @@
 """Figures of a study's table, drawn without pyplot and its global state."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,7 +54,7 @@ def boxplots(
         axes = figure.add_subplot(rows, columns, index + 1, sharey=first)
         first = figure.axes[0] if same_scale else None
         _boxes(axes, panel, loss)
-        shown = setting if isinstance(setting, str) else f"{setting:g}"
+        shown = f"{setting:g}" if isinstance(setting, float) else str(setting)
         failed = panel.loc[panel[loss].isna(), "replicate"].nunique()
         note = f" ({failed} of {panel['replicate'].nunique()} failed)" if failed else ""
         axes.set_title(f"{symbol} = {shown}{note}", parse_math=False)
@@ -100,13 +99,7 @@ def save(figure: "Figure", path: Path) -> None:
         figure.savefig(file, format="png", dpi=110)
 
 
-def check_matplotlib() -> None:
-    if find_spec("matplotlib") is None:
-        raise InputError("A study's figures need matplotlib: pip install 'bayesrank[study]'.")
-
-
 def _figure(width: float, height: float) -> "Figure":
-    check_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure((width, height), layout="constrained")

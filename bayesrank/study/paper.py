@@ -92,7 +92,6 @@ def reproduce(
     if quick and replicates is None:
         replicates = _QUICK_REPLICATES
     # Everything that can be refused is refused before the first fit.
-    figures.check_matplotlib()
     plans = {}
     for name in names:
         study = _STUDIES[name]
