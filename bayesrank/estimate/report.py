@@ -3,10 +3,11 @@
 import html
 import textwrap
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import pandas as pd
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 _WIDTH = 96
 _DECIMALS = "{:.3f}".format

@@ -52,7 +52,7 @@ def _fetch(folder: Path) -> Path:
     pooch = _optional("pooch")
     remedy = (
         f"Download {_URL} (SHA-256 {_SHA256}) and save it as {target}, or give your own copy of "
-        "the ballots: --apa FILE, or apa= in reproduce()."
+        "the ballots: load_apa(path), reproduce(apa=path) or --apa FILE."
     )
     try:
         return Path(pooch.retrieve(_URL, f"sha256:{_SHA256}", _FILE, folder))
@@ -92,5 +92,5 @@ def _optional(name: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"Loading the public APA ballots needs {name}: pip install 'bayesrank[study]'. "
-            "Or give your own copy in a format such as .soi: --apa FILE, or apa= in reproduce()."
+            "Or give your own copy in a format such as .soi: load_apa(path), reproduce(apa=path) or --apa FILE."
         ) from error
