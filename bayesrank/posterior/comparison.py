@@ -4,7 +4,6 @@ import math
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
@@ -15,7 +14,7 @@ from bayesrank.errors import InputError
 from bayesrank.estimate.quantities import as_columns, central_intervals, tails
 from bayesrank.estimate.resampling import bootstrap
 from bayesrank.models.base import RankingModel
-from bayesrank.posterior.inference_data import group, pointwise_loo
+from bayesrank.posterior.inference_data import group, pointwise_loo, standard_error
 from bayesrank.posterior.priors import GMRF, Ignorable
 from bayesrank.posterior.sampling import sample, sampling_graph
 from bayesrank.posterior.summaries import stacked
@@ -58,10 +57,10 @@ def loo(posteriors: Any) -> pd.DataFrame:
     rows = {
         name: {
             "elpd_loo": counts @ score["elpd"],
-            "se": _standard_error(score["elpd"], counts),
+            "se": standard_error(score["elpd"], counts),
             "p_loo": counts @ (score["in_sample"] - score["elpd"]),
             "elpd_diff": counts @ (best - score["elpd"]),
-            "dse": _standard_error(best - score["elpd"], counts),
+            "dse": standard_error(best - score["elpd"], counts),
             "unreliable": counts @ (score["pareto_k"] > _BAD_PARETO_K),
         }
         for name, score in scores.items()
@@ -129,7 +128,3 @@ def _pointwise(posterior: xr.Dataset, ballots: xr.Dataset) -> pd.DataFrame:
         "in_sample": in_sample,
     }
     return pd.DataFrame(columns, index=ballots["ballot"].to_numpy().astype(str)).sort_index()
-
-
-def _standard_error(values: pd.Series, counts: np.ndarray) -> float:
-    return math.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2)

@@ -31,3 +31,10 @@ def pointwise_loo(posterior: xr.Dataset, log_prob: xr.DataArray) -> tuple[np.nda
     groups = {"posterior": posterior, "log_likelihood": log_prob.to_dataset()}
     result = az.loo(bundle(groups), pointwise=True, **({"scale": "log"} if _IS_LEGACY else {}))
     return np.asarray(result.loo_i if _IS_LEGACY else result.elpd_i), np.asarray(result.pareto_k)
+
+
+def standard_error(values: Any, counts: np.ndarray) -> float:
+    """Of a sum of counted values, as ArviZ has it: only 1.x applies Bessel's correction."""
+    total = counts.sum()
+    squares = counts @ (values - np.average(values, weights=counts)) ** 2
+    return float(np.sqrt(squares if _IS_LEGACY else squares * total / max(total - 1, 1)))
