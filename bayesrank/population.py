@@ -224,7 +224,9 @@ class Population:
         return graph.index(orders)[:, None] + np.arange(graph.block_size(orders.shape[1]))
 
     def _positions(self, ordering: Sequence[str]) -> Int[np.ndarray, " place"]:
-        ballot = [ordering] if isinstance(ordering, str) else ordering
+        ballot = [ordering] if isinstance(ordering, str) else list(ordering)
+        if unknown := [name for name in map(str, ballot) if name not in self.items]:
+            raise InputError(f"{unknown[0]!r} is not among the items {list(self.items)}.")
         data = Rankings.from_orderings([ballot], items=self.items)
         return data.orders[0, : data.lengths[0]]
 

@@ -35,7 +35,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--model smooth has no components. Leave --components out.")
     keep_compiled_programs()
     import bayesrank as br
+    from bayesrank.estimate.storage import check_name
 
+    check_name(args.save or "")
     mixture = br.Mallows if args.model == "mallows" else br.PlackettLuce
     model = br.SmoothRanking() if args.model == "smooth" else mixture(args.components)
     fit = br.fit(data, model, args.lam, args.depth, seed=args.seed)

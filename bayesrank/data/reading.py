@@ -143,6 +143,8 @@ def _marks(source: Any, options: Options) -> Marks:
         for signature, remedy in _UNREADABLE.items():
             if content.startswith(signature):
                 raise InputError(f"The file is {remedy}.")
+        if content.startswith(b"PK\x03\x04") and content[30:38] == b"fit.json":
+            raise InputError("This is a saved fit, not a file of ballots. Open it with load().")
         if options.format == "xlsx" or content.startswith(b"PK\x03\x04"):
             options.allow_only(_TABLE_OPTIONS | {"header", "sheet"}, "a workbook")
             return read_workbook(content, options)

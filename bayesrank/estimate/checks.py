@@ -10,7 +10,10 @@ from bayesrank.mechanism.graph import Graph
 from bayesrank.population import Population
 
 LEVEL = 0.01
-"""The chance of a false alarm allowed to each of the summary's two checks, at most."""
+"""The goodness-of-fit check's chance of a false alarm, at most."""
+
+# Bounds are seldom tight, so this test is far more cautious than its level says.
+_BOUNDS_LEVEL = 0.05
 
 
 def shown_shares(data: Rankings) -> Float[np.ndarray, "item item"]:
@@ -31,7 +34,9 @@ def outside_bounds(
     """Pairs whose share is below its lower bound by more than sampling error, the worst first."""
     shown, n_items = shown_shares(data), len(data.items)
     p_values = _at_least(shown * data.total, data.total, shares) * n_items * (n_items - 1)
-    pairs = [(a, b, shown[a, b]) for a, b in zip(*np.nonzero(p_values < LEVEL), strict=True)]
+    pairs = [
+        (a, b, shown[a, b]) for a, b in zip(*np.nonzero(p_values < _BOUNDS_LEVEL), strict=True)
+    ]
     return sorted(pairs, key=lambda pair: shares[pair[:2]] - pair[2])
 
 

@@ -49,7 +49,7 @@ def check_lam(lam: object) -> float:
     if isinstance(lam, bool) or not isinstance(lam, Real) or not float(lam) >= 0:
         raise InputError(
             f"lam is {lam!r}. Use a positive number, 0 (no smoothing), math.inf (stopping is "
-            "ignorable) or, in fit, 'cv'."
+            "ignorable) or, in fit, 'cv'. Priors such as GMRF go to sample()."
         )
     value = float(lam)
     if 0 < value < math.inf and not LAM_RANGE[0] <= value <= LAM_RANGE[1]:

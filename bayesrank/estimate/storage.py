@@ -28,6 +28,7 @@ FORMAT = "bayesrank.fit"
 VERSION = 1
 
 _HEADER = "fit.json"
+_BALLOT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".blt", ".soi", ".soc", ".toi", ".toc")
 _MODELS: dict[str, Any] = {
     model.__name__: model for model in (Mallows, PlackettLuce, SmoothRanking)
 }
@@ -47,7 +48,16 @@ class _RefusalError(Exception):
     """A sound file that cannot be opened as asked."""
 
 
+def check_name(path: str | os.PathLike[str]) -> None:
+    if os.fspath(path).lower().endswith(_BALLOT_SUFFIXES):
+        raise InputError(
+            f"{os.fspath(path)} is named like a file of ballots, which saving a fit could destroy. "
+            "Use a name such as result.fit; to write the ballots, use fit.data.write(path)."
+        )
+
+
 def write(fit: "Fit", path: str | os.PathLike[str]) -> None:
+    check_name(path)
     model, name = fit.model, type(fit.model).__name__
     own = _MODELS.get(name) is type(model)
     header = {

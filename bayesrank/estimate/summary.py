@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesrank.data.summary import first_choices
 from bayesrank.estimate import checks
 from bayesrank.estimate.report import Block, to_html, to_text
 from bayesrank.models.smooth import SmoothRanking
@@ -107,7 +108,7 @@ def _blocks(fit: "Fit") -> Iterator[Block]:
         "the ballots as the fit completes them, and the bounds that need no assumption."
     )
     yield _head_to_head(fit)
-    yield "First choices in the ballots and the model, and the chance of each ballot length."
+    yield "Shares of first choices in the ballots and the model, and how many items each group ranks."
     yield _first_choices(fit)
 
 
@@ -143,11 +144,10 @@ def _head_to_head(fit: "Fit") -> pd.DataFrame:
 def _first_choices(fit: "Fit") -> pd.DataFrame:
     data = fit.data
     lengths = fit.length_probs().iloc[:, : int(data.lengths.max())]
-    table = lengths.iloc[:, :_LENGTHS_SHOWN].add_prefix("t=").rename_axis(index=None, columns=None)
+    table = lengths.iloc[:, :_LENGTHS_SHOWN].rename_axis(index=None, columns=None)
+    table.columns = [f"ranks {'all' if t == len(fit.items) - 1 else t}" for t in table.columns]
     if lengths.shape[1] > _LENGTHS_SHOWN:
         table["longer"] = lengths.iloc[:, _LENGTHS_SHOWN:].sum(axis=1)
     table.insert(0, "model", fit.first_choices())
-    table.insert(
-        0, "ballots", np.bincount(data.orders[:, 0], data.counts, len(fit.items)) / data.total
-    )
-    return table
+    table.insert(0, "ballots", first_choices(data) / data.total)
+    return table.sort_values("ballots", ascending=False, kind="stable")

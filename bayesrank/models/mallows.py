@@ -222,10 +222,11 @@ class Mallows(Mixture):
 
     def notes(self, params: Params, n_items: int) -> list[str]:
         notes = [
+            "Each swap away from a centre multiplies a ranking's chance by exp(-concentration).",
             "Each centre is the exact Kemeny ordering of its component."
             if n_items <= kemeny.EXACT_ITEMS
             else f"With more than {kemeny.EXACT_ITEMS} items, centres are found by local search: "
-            "no move of a single item improves them."
+            "no move of a single item improves them.",
         ]
         for number, concentration in enumerate(params["concentrations"], 1):
             if concentration >= MAX_CONCENTRATION:

@@ -41,6 +41,15 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path):
         br.load(tmp_path / "newer")
 
 
+def test_fits_and_ballots_are_not_taken_for_each_other(tmp_path):
+    with pytest.raises(br.InputError, match="saved fit"):
+        br.read(RELEASED)
+    with pytest.raises(br.InputError, match="file of ballots"):
+        br.load(RELEASED).save(tmp_path / "votes.CSV")
+    with pytest.raises(br.InputError, match="'a' is not among the items"):
+        br.load(RELEASED).completions(["a"])
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(*args, **kwargs):
         raise OSError("No space left on device")
