@@ -108,7 +108,7 @@ def _blocks(fit: "Fit") -> Iterator[Block]:
         "the ballots as the fit completes them, and the bounds that need no assumption."
     )
     yield _head_to_head(fit)
-    yield "Shares of first choices in the ballots and the model, and how many items each group ranks."
+    yield "First choices in the ballots and the model, and how many items each group ranks."
     yield _first_choices(fit)
 
 

@@ -92,5 +92,5 @@ def _optional(name: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"Loading the public APA ballots needs {name}: pip install 'bayesrank[study]'. "
-            "Or give your own copy in a format such as .soi: load_apa(path), reproduce(apa=path) or --apa FILE."
+            "Or give your own copy, say as .soi: load_apa(path), reproduce(apa=path) or --apa FILE."
         ) from error
