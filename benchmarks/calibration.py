@@ -68,7 +68,7 @@ def rank_truth(task: tuple[str, int]) -> list[dict]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--data-sets", type=int, default=120)
     parser.add_argument("--out", type=Path, default=Path("build/calibration.csv"))
     args = parser.parse_args()
     warnings.simplefilter("ignore", br.ConvergenceWarning)
