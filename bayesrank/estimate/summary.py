@@ -101,7 +101,7 @@ def _blocks(fit: "Fit") -> Iterator[Block]:
     if table is not None:
         yield table
     if notes := fit.model.notes(fit._raw, len(fit.items)):
-        yield " ".join(notes)
+        yield "\n".join(notes)
     some = f" among the {_LEADERS} leaders" if len(fit.items) > _LEADERS else ""
     yield (
         f"Head to head{some}: the share preferring the first to the second in the model and in "
