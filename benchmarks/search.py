@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
+import jax
 import numpy as np
 
 import bayesrank as br
-from bayesrank.estimate import em
 from benchmarks.common import real, run_parts, timed
 from tests.estimate.test_default_solver import BEST_KNOWN
 
@@ -16,11 +16,14 @@ CLOSE = 0.5
 
 def apa() -> None:
     """Seeds 0 to 9 against the best objectives known for APA 1980."""
-    data = real("apa1980.soi")
+    data, compiled = real("apa1980.soi"), []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, _, **details: compiled.append(event.endswith("backend_compile_duration"))
+    )
     for components, bests in BEST_KNOWN.items():
         fit = partial(br.fit, data, br.Mallows(components), progress=False)
         fit(1)
-        programs = em.iterate._cache_size()
+        compiled.clear()
         for lam, best in zip(LAMS, bests, strict=True):
             runs = [timed(partial(fit, lam, seed=seed)) for seed in range(10)]
             hits = sum(found.objective < best + CLOSE for _, found in runs)
@@ -29,7 +32,7 @@ def apa() -> None:
                 f"K {components}, lam {lam}: {hits} of 10 reach {best}, {seconds:.2f} s each",
                 flush=True,
             )
-        print(f"new compilations: {em.iterate._cache_size() - programs}")
+        print(f"new compilations: {sum(compiled)}")
 
 
 def others() -> None:
