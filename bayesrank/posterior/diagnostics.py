@@ -18,7 +18,7 @@ def problems(posterior: xr.Dataset, stats: xr.Dataset) -> Iterator[str]:
     if divergences := int(stats["diverging"].sum()):
         yield (
             f"{divergences} draws followed a divergent transition, so part of the posterior may "
-            "be missing. Raise target_accept, to 0.95 say."
+            "be missing. Raise target_accept towards 1."
         )
     if "center" in posterior and (gap := _center_gap(posterior["center"].to_numpy())) > _CENTER_GAP:
         yield (
