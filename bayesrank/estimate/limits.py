@@ -22,14 +22,18 @@ _PREFIX_COPIES = 10
 _MAX_CELLS = 2**31 - 1
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, RankingModel):
+        raise InputError(f"model must be a ranking model such as Mallows(), not {model!r}.")
+
+
 def check_problem(data: Rankings, model: RankingModel) -> None:
     if not isinstance(data, Rankings):
         raise InputError(
             f"data must be Rankings, not {type(data).__name__}. "
             "Use bayesrank.read(path) or Rankings.from_orderings(orderings)."
         )
-    if not isinstance(model, RankingModel):
-        raise InputError(f"model must be a ranking model such as Mallows(), not {model!r}.")
+    check_model(model)
     try:
         hash(model)
     except TypeError:

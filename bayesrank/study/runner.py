@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bayesrank.errors import ConvergenceWarning, InputError
-from bayesrank.estimate.limits import check_lam
+from bayesrank.estimate.limits import check_lam, check_model
 from bayesrank.estimate.solver import DEFAULT_SOLVER, Solver, check_solver
 from bayesrank.models.base import RankingModel, check_whole
 from bayesrank.parallel import as_finished
@@ -97,8 +97,7 @@ def make_design(
         raise InputError(
             f"generate must be a function of a setting and a seed, not {type(generate).__name__}."
         )
-    if not isinstance(model, RankingModel):
-        raise InputError(f"model must be a ranking model such as Mallows(), not {model!r}.")
+    check_model(model)
     check_solver(solver)
     fixed, grid = (
         tuple(dict.fromkeys(map(check_lam, _listed(name, given))))
